@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KAFKA_PORT ?= 9092
+
+.PHONY: run test lint kafka bench
+
+run: .venv/.run
+	$(BIN)/calibmon demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+kafka: .venv/.dev
+	$(BIN)/python -m tests.servers.kafka --port $(KAFKA_PORT)
+
+bench: .venv/.dev .venv/.bench
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Bröcker's uniform reliability test, for archives and for live forecasts."""

@@ -1,0 +1,1 @@
+"""The configuration: its sections, and loading it from a file and the environment."""

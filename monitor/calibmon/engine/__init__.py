@@ -1,0 +1,1 @@
+"""Joins records, updates windows and alerts, and shows a snapshot. It knows no source."""

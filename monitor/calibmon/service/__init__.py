@@ -1,0 +1,1 @@
+"""The running service: the thread that owns the engine, and its start and stop."""

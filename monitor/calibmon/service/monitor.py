@@ -1,0 +1,37 @@
+"""What the HTTP layer may ask of a running service, be it one replica or one of a group."""
+
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Protocol
+
+from calibmon.engine.snapshot import Pairs, Snapshot, StreamDetail
+from calibmon.records import Batch, Rejection, StreamKey
+
+
+class UnavailableError(Exception):
+    """The request cannot be served now; the message says why and is safe to show."""
+
+
+class Monitor(Protocol):
+    """Safe to call from any thread, and no call blocks. A future may raise UnavailableError."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def unhealthy(self) -> str | None:
+        """Why the engine is not making progress, or None."""
+
+    def unready(self) -> str | None:
+        """Why state is not restored or the source not connected, or None."""
+
+    def submit(self, batch: Batch) -> Future[list[Rejection]]:
+        """Resolves, with the rows that the engine refused, once the rest is durable."""
+
+    def detail(self, key: StreamKey) -> Future[StreamDetail | None]: ...
+
+    def pairs(self, key: StreamKey) -> Future[Pairs | None]: ...
+
+    def remove(self, key: StreamKey) -> Future[bool]:
+        """Forgets a stream, durably. False if there is none of that name."""
+
+    def backup(self, destination: Path) -> Future[None]:
+        """Writes a consistent copy of the store."""

@@ -1,0 +1,1 @@
+"""Durable state: the stored records, and the SQLite store that holds them."""
