@@ -1,0 +1,82 @@
+"""What every test server needs: its program, a port, patience and a process."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import pytest
+
+
+def unavailable(reason):
+    """Skip the test, except in CI, where a skip would hide a missing install step."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+def require(*names):
+    """The path of a program that goes by one of these names, in this environment or on PATH."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    for name in names:
+        if found := shutil.which(name, path=path):
+            return found
+    unavailable(f"{names[0]} is not installed")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what="the condition", timeout=90, interval=0.05):
+    """Call `condition` until it returns something true, and return that."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout} s for {what}; the last answer was {result!r}")
+        time.sleep(interval)
+    return result
+
+
+class HttpProcess:
+    """A server on a free loopback port that runs for the length of a `with` block."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.address = f"127.0.0.1:{free_port()}"
+        self.url = f"http://{self.address}"
+        self.log = self.folder / "log"
+
+    def command(self):
+        raise NotImplementedError
+
+    def __enter__(self):
+        command = self.command()
+        self.http = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder)
+        try:
+            wait_until(self._ready, f"{command[0]} to start")
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.http.close()
+        self.process.kill()
+        self.process.wait()
+
+    def _ready(self):
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            return self.http.get("/-/ready").is_success
+        except httpx.TransportError:
+            return False
