@@ -4,6 +4,11 @@ from pydantic import Field
 
 from calibmon.config.base import Section
 
+# Fixed bounds on a message. The first also holds for an id.
+LONGEST_LABEL = 256
+MOST_MEMBERS = 10_000
+MOST_RECORDS = 250_000
+
 
 class Limits(Section):
     max_body_bytes: int = Field(16 * 2**20, ge=1)
