@@ -1,5 +1,6 @@
 """What the HTTP layer may ask of a running service, be it one replica or one of a group."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Protocol
@@ -23,8 +24,11 @@ class Monitor(Protocol):
     def unready(self) -> str | None:
         """Why state is not restored or the source not connected, or None."""
 
-    def submit(self, batch: Batch) -> Future[list[Rejection]]:
-        """Resolves, with the rows that the engine refused, once the rest is durable."""
+    def submit(self, batch: Batch, origin: Callable[[int], str] = ...) -> Future[list[Rejection]]:
+        """Resolves, with the rows that the engine refused, once the rest is durable.
+
+        `origin(row)` words the place of a refused row for the log.
+        """
 
     def detail(self, key: StreamKey) -> Future[StreamDetail | None]: ...
 
@@ -35,3 +39,16 @@ class Monitor(Protocol):
 
     def backup(self, destination: Path) -> Future[None]:
         """Writes a consistent copy of the store."""
+
+
+class Source(Protocol):
+    """Feeds a runner from a thread of its own."""
+
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def unhealthy(self) -> str | None: ...
+
+    def unready(self) -> str | None:
+        """Why it is not connected, or None. It is asked before `start` too."""

@@ -42,7 +42,6 @@ class JsonFormatter(logging.Formatter):
             "message": record.getMessage(),
         }
         for name, value in _fields(record).items():
-            # A stream has a `level` too.
             event[f"{name}_" if name in event else name] = value
         if record.exc_info:
             event["traceback"] = self.formatException(record.exc_info)
@@ -57,10 +56,11 @@ class TextFormatter(logging.Formatter):
             record.levelname.ljust(7),
             message if message.isprintable() else repr(message),
         ]
-        for name, value in _fields(record).items():
-            # Quoted, so that a series' name cannot start a line or steer the terminal.
-            text = str(value)
-            words.append(f"{name}={text if _BARE.fullmatch(text) else repr(text)}")
+        for field, given in _fields(record).items():
+            for name, value in given.items() if isinstance(given, dict) else [(field, given)]:
+                # Quoted, so that a series' name cannot start a line or steer the terminal.
+                text = str(value)
+                words.append(f"{name}={text if _BARE.fullmatch(text) else repr(text)}")
         line = " ".join(words)
         return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
 

@@ -1,0 +1,33 @@
+"""`calibmon serve`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calibmon.service.signals import StopRequest
+
+
+def command(
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "--config",
+            "-c",
+            metavar="FILE",
+            help="The configuration. Without it the defaults and the environment apply.",
+        ),
+    ] = None,
+) -> None:
+    """Run the service: read forecasts and verifications, and serve metrics."""
+    stop = StopRequest()
+
+    from calibmon.config.load import load_settings
+    from calibmon.telemetry import logs
+
+    settings = load_settings(config)
+    logs.configure(settings.log_level, settings.log_format)
+
+    from calibmon.service.process import serve
+
+    serve(settings, stop)

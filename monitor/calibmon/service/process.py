@@ -1,0 +1,140 @@
+"""Puts the service together, and takes it from its start to its stop."""
+
+import atexit
+import gc
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack
+from typing import TypeAlias
+
+from calibmon import decode
+from calibmon.config.settings import Settings
+from calibmon.service.monitor import Monitor, Source, UnavailableError
+from calibmon.service.runner import Runner
+from calibmon.service.signals import StopRequest
+from calibmon.telemetry import Telemetry
+from calibmon.web.server import WebServer
+
+log = logging.getLogger(__name__)
+
+SourceFactory: TypeAlias = Callable[[Settings, Runner, Telemetry], Source]
+
+# Seconds of failing /healthz after which the process exits, for supervisors that do not probe.
+GIVE_UP_AFTER = 120.0
+
+
+def serve(
+    settings: Settings,
+    stop: StopRequest,
+    make_source: SourceFactory | None = None,
+    on_listening: Callable[[int], None] = lambda port: None,
+) -> None:
+    """Run until asked to stop. Raises if the service cannot start or cannot go on."""
+    began = time.monotonic()
+    _tune_interpreter()
+    telemetry = Telemetry()
+    telemetry.expect(decode.REASONS)
+
+    # 1. Lock the store.
+    monitor: Monitor
+    runner: Runner | None = None
+    source: Source | None = None
+    if settings.kafka and settings.kafka.scale_out:
+        from calibmon.group import Replica
+
+        monitor = source = Replica(settings, telemetry)
+    else:
+        monitor = runner = Runner(settings, telemetry)
+        if make_source := make_source or (_kafka_source if settings.kafka else None):
+            runner.source = source = make_source(settings, runner, telemetry)
+
+    # 2. Answer HTTP, as healthy but not ready.
+    web = WebServer(settings, monitor, telemetry)
+    web.start()
+    log.info("listening", extra={"host": settings.host, "port": web.port})
+    on_listening(web.port)
+
+    # 3. Compile the kernels and restore the state. Until then there is nothing to save.
+    if not _prepare(runner, stop):
+        # The interpreter cannot be torn down safely around a thread that is compiling.
+        atexit.register(os._exit, 0)
+        log.info("stopped while starting", extra={"signal": stop.signal})
+        return
+    gc.freeze()
+
+    # 4. Read. The stop runs in reverse: the source, then HTTP, and the runner that both need.
+    with ExitStack() as running:
+        if runner:
+            running.callback(runner.stop)
+        running.callback(web.stop)
+        if source:
+            source.start()
+            running.callback(source.stop)
+        if runner:
+            running.callback(runner.stop_feeding)
+        seconds = round(time.monotonic() - began, 2)
+        log.info("started", extra={"streams": len(monitor.snapshot().streams), "seconds": seconds})
+        _watch(monitor, stop)
+        log.info("stopping", extra={"signal": stop.signal})
+    log.info("stopped")
+
+
+def _kafka_source(settings: Settings, runner: Runner, telemetry: Telemetry) -> Source:
+    from calibmon.sources.kafka import KafkaSource
+
+    return KafkaSource(settings, runner, telemetry)
+
+
+def _tune_interpreter() -> None:
+    # After each kernel or SQL statement the engine waits this long for the GIL while a source
+    # is decoding. The default of 5 ms would let the waits outweigh the work.
+    sys.setswitchinterval(0.0005)
+    # A poll makes many thousands of short-lived objects; by default 700 start a collection.
+    gc.set_threshold(50_000, 20, 100)
+
+
+def _prepare(runner: Runner | None, stop: StopRequest) -> bool:
+    """False if a stop was asked for first."""
+    prepared: Future[None] = Future()
+
+    def prepare() -> None:
+        try:
+            if runner:
+                runner.start()
+                runner.wait_restored()
+            else:  # a replica restores each share when it is assigned
+                from calibmon.engine import warm_up
+
+                warm_up()
+            prepared.set_result(None)
+        except BaseException as error:
+            prepared.set_exception(error)
+
+    threading.Thread(target=prepare, name="prepare", daemon=True).start()
+    tell_at = time.monotonic() + 10
+    while not prepared.done():
+        if stop.wait(0.02):
+            return False
+        if time.monotonic() > tell_at:
+            tell_at += 30
+            log.info("still starting; a first start compiles the kernels, later ones load them")
+    prepared.result()
+    return True
+
+
+def _watch(monitor: Monitor, stop: StopRequest) -> None:
+    healthy_at, reported = time.monotonic(), False
+    while not stop.wait(0.5):
+        reason = monitor.unhealthy()
+        if reason is None:
+            healthy_at, reported = time.monotonic(), False
+        elif not reported:
+            log.error("unhealthy", extra={"detail": reason})
+            healthy_at, reported = time.monotonic(), True
+        elif time.monotonic() - healthy_at > GIVE_UP_AFTER:
+            raise UnavailableError(f"giving up, because {reason}")

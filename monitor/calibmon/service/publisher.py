@@ -1,0 +1,42 @@
+"""Decides when readers get a new snapshot."""
+
+import math
+import time
+from collections.abc import Callable
+
+from calibmon.engine.snapshot import Snapshot
+from calibmon.service.alert_log import AlertLog
+
+# In seconds.
+CHEAP = 0.005
+LONGEST_DELAY = 0.3
+
+
+class Publisher:
+    """Publishes at once while that is cheap, and else spends about a tenth of the time on it."""
+
+    def __init__(self) -> None:
+        self.snapshot = Snapshot()
+        self._alerts = AlertLog()
+        self._outdated = False
+        self._rest_until = 0.0
+
+    def outdate(self, urgent: bool = False) -> None:
+        self._outdated = True
+        if urgent:
+            self._rest_until = 0.0
+
+    def due_in(self) -> float:
+        return self._rest_until - time.monotonic() if self._outdated else math.inf
+
+    def publish_if_due(self, take: Callable[[], Snapshot]) -> None:
+        if self.due_in() <= 0:
+            self.publish(take)
+
+    def publish(self, take: Callable[[], Snapshot]) -> None:
+        began = time.thread_time()
+        self.snapshot = take()
+        cost = time.thread_time() - began
+        self._alerts.observe(self.snapshot)
+        self._outdated = False
+        self._rest_until = time.monotonic() + (0 if cost < CHEAP else min(10 * cost, LONGEST_DELAY))
