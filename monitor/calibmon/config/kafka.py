@@ -1,0 +1,183 @@
+"""Where the topics are, how to log in, and how replicas share the work."""
+
+import re
+import ssl
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from calibmon.config.base import Section
+from calibmon.config.mapping import FieldMapping
+from calibmon.config.secrets import Secret, SectionWithSecrets
+from calibmon.records import Side
+from calibmon.text import show
+
+_TOPIC = re.compile(r"(?!\.\.?$)[\w.-]{1,249}", re.ASCII)
+_SERVER = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(\d{1,5}))?", re.ASCII)
+
+
+class Tls(SectionWithSecrets):
+    ca_file: Path | None = None
+    """The authorities to trust, in PEM, in place of the system's."""
+    cert_file: Path | None = None
+    """The client's certificate chain in PEM, for brokers that ask for one."""
+    key_file: Path | None = None
+    """The client's private key in PEM, unless `cert_file` holds it too."""
+    key_password: Secret | None = None
+    """The password of an encrypted key."""
+    key_password_file: Path | None = None
+    """A file that holds `key_password`."""
+    check_hostname: bool = True
+    """Whether a broker's certificate must bear the name it was reached by."""
+
+    @model_validator(mode="after")
+    def _loads(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        self.context()
+        return self
+
+    def context(self) -> ssl.SSLContext:
+        """Reads the files anew, so that a new connection takes up a renewed certificate."""
+        what = "ca_file"
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            context.check_hostname = self.check_hostname
+            if self.cert_file:
+                what = "cert_file with key_file and key_password"
+                # With no password at all, OpenSSL would ask for one on the terminal.
+                password = self.key_password.get_secret_value() if self.key_password else ""
+                context.load_cert_chain(self.cert_file, self.key_file, password)
+        except OSError as error:
+            raise ValueError(f"cannot load {what}: {error.strerror}") from None
+        return context
+
+
+class Sasl(SectionWithSecrets):
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    """How to log in."""
+    username: str = Field(min_length=1, coerce_numbers_to_str=True)
+    """Whom to log in as."""
+    password: Secret | None = None
+    """Better given in the environment or as `password_file`."""
+    password_file: Path | None = None
+    """A file that holds `password`."""
+
+    @field_validator("mechanism", mode="before")
+    @classmethod
+    def _any_case(cls, mechanism: Any) -> Any:
+        return mechanism.upper() if isinstance(mechanism, str) else mechanism
+
+    @model_validator(mode="after")
+    def _has_password(self) -> Self:
+        if self.password is None:
+            raise ValueError("give password or password_file")
+        return self
+
+
+class Group(Section):
+    partitions: int = Field(12, ge=1, le=4096)
+    """Partitions of the internal topics: the most replicas that get work. Fixed for a group."""
+    replication_factor: int | None = Field(None, ge=1)
+    """Of the internal topics, when calibmon creates them; the broker's default if left out."""
+    session_timeout_seconds: float = Field(30, ge=1, le=1800)
+    """A replica that is silent for this long loses its series to the others."""
+
+
+class KafkaSettings(Section):
+    bootstrap_servers: tuple[str, ...] = Field(("localhost:9092",), min_length=1)
+    """Brokers as host:port, in a list or separated by commas."""
+    forecast_topic: str = "forecasts"
+    """The topic of forecasts."""
+    verification_topic: str = "verifications"
+    """The topic of verifications."""
+    group_id: str = Field("calibmon", min_length=1, coerce_numbers_to_str=True)
+    """The consumer group. With `scale_out` it also starts the names of the internal topics."""
+    forecast_fields: FieldMapping = FieldMapping()
+    """How to read forecasts that name their fields differently, or lack some."""
+    verification_fields: FieldMapping = FieldMapping()
+    """The same for verifications."""
+    tls: Tls | None = None
+    """`true` encrypts and trusts the system's authorities; a section says more."""
+    sasl: Sasl | None = None
+    """The login, for brokers that want one."""
+    scale_out: bool = False
+    """Whether the replicas with this `group_id` share the series."""
+    group: Group = Group()
+    """Applies with `scale_out` only."""
+
+    @field_validator("bootstrap_servers", mode="before")
+    @classmethod
+    def _split(cls, servers: Any) -> Any:
+        return servers.replace(",", " ").split() if isinstance(servers, str) else servers
+
+    @field_validator("bootstrap_servers")
+    @classmethod
+    def _host_and_port(cls, servers: tuple[str, ...]) -> tuple[str, ...]:
+        for place, server in enumerate(servers, 1):
+            # The error leaves the text out: a URL may hold a password.
+            if not (match := _SERVER.fullmatch(server)) or not 0 < int(match[1] or 1) < 2**16:
+                raise ValueError(f"server {place} is not host:port, such as kafka-1:9092")
+        return servers
+
+    @field_validator("forecast_topic", "verification_topic")
+    @classmethod
+    def _legal_topic(cls, topic: str) -> str:
+        if not _TOPIC.fullmatch(topic):
+            raise ValueError(f"{show(topic)} is no topic name: use letters, digits, '.', '_', '-'")
+        return topic
+
+    @field_validator("tls", mode="before")
+    @classmethod
+    def _switch(cls, tls: Any) -> Any:
+        if isinstance(tls, bool | str):
+            return {"true": {}, "false": None}.get(str(tls).lower(), tls)
+        return tls
+
+    @model_validator(mode="after")
+    def _distinct_topics(self) -> Self:
+        if self.forecast_topic == self.verification_topic:
+            raise ValueError("forecast_topic and verification_topic must be two topics")
+        if self.scale_out:
+            if not _TOPIC.fullmatch(self.records_topic):
+                raise ValueError(
+                    "with scale_out, group_id names topics: use letters, digits, '.', '_', '-'"
+                )
+            if taken := {self.records_topic, self.state_topic} & self.sides().keys():
+                raise ValueError(f"{taken.pop()} is an internal topic; choose another group_id")
+        return self
+
+    @property
+    def records_topic(self) -> str:
+        """The internal topic that brings each record to the replica of its series."""
+        return f"{self.group_id}-records"
+
+    @property
+    def state_topic(self) -> str:
+        """The internal topic that holds a group's state."""
+        return f"{self.group_id}-state"
+
+    def sides(self) -> dict[str, Side]:
+        """What each topic holds."""
+        return {self.forecast_topic: "forecast", self.verification_topic: "verification"}
+
+    def mapping(self, side: Side) -> FieldMapping:
+        return self.forecast_fields if side == "forecast" else self.verification_fields
+
+    def client_options(self) -> dict[str, Any]:
+        """What any kafka-python client needs to reach the brokers. It holds the password."""
+        protocol = "SSL" if self.tls else "PLAINTEXT"
+        options: dict[str, Any] = {
+            "bootstrap_servers": list(self.bootstrap_servers),
+            "client_id": "calibmon",
+            "security_protocol": f"SASL_{protocol}" if self.sasl else protocol,
+        }
+        if self.tls:
+            options["ssl_context"] = self.tls.context()
+            options["ssl_check_hostname"] = self.tls.check_hostname
+        if self.sasl and self.sasl.password:
+            options["sasl_mechanism"] = self.sasl.mechanism
+            options["sasl_plain_username"] = self.sasl.username
+            options["sasl_plain_password"] = self.sasl.password.get_secret_value()
+        return options
