@@ -75,7 +75,7 @@ class Runner:
     # For sources.
 
     def feed(self, batch: Batch, positions: dict[str, str], origin: Callable[[int], str]) -> None:
-        """Queue a batch, to be saved atomically with the positions. Waits while there is no room."""
+        """Queue a batch, to be saved atomically with the positions. Waits for room."""
         # `origin` may hold on to the messages, which an empty batch does not weigh.
         self._inbox.feed(Delivery(batch, dict(positions), origin if len(batch) else str))
 
@@ -157,7 +157,7 @@ class Runner:
             while self._round():
                 pass
         except BaseException as error:
-            # Memory may be half updated, so nothing more is saved. A restart resumes from the store.
+            # Memory may be half updated, so nothing more is saved; a restart reads the store.
             self._dead = f"the engine has failed with {type(error).__name__}"
             if self._restored.done():
                 log.exception("the engine has failed")
