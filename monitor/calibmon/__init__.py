@@ -1,1 +1,32 @@
-"""Bröcker's uniform reliability test, for archives and for live forecasts."""
+"""Tells you when live forecasts have stopped being reliable (calibrated)."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from calibmon.stats.rolling import RollingTest, Track
+    from calibmon.stats.single import Result, reliability_test
+    from calibmon.stats.wiener import wiener_sup_sf
+
+__all__ = ["Result", "RollingTest", "Track", "reliability_test", "wiener_sup_sf"]
+
+# Loaded on first use, so that `calibmon --help` does not wait for SciPy and Numba.
+_HOMES = {
+    "Result": "single",
+    "RollingTest": "rolling",
+    "Track": "rolling",
+    "reliability_test": "single",
+    "wiener_sup_sf": "wiener",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("calibmon")
+    if name in _HOMES:
+        return getattr(import_module(f"calibmon.stats.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'calibmon' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,101 @@
+"""Checks the arguments of the Python API, so that the code behind it only computes."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from calibmon.records import KINDS, LARGEST_VALUE, Floats, Kind
+
+
+def check_kind(kind: str, level: object, threshold: float | None) -> Kind:
+    if kind not in KINDS:
+        raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    if kind == "quantile" and level is None:
+        raise ValueError("quantile forecasts need a level between 0 and 1")
+    if kind != "quantile" and level is not None:
+        raise ValueError(f"level is for quantile forecasts, but kind is {kind!r}")
+    if threshold is not None and kind != "probability":
+        raise ValueError(f"threshold is for probability forecasts, but kind is {kind!r}")
+    if threshold is not None and not np.isfinite(threshold):
+        raise ValueError(f"threshold must be finite, not {threshold}")
+    return kind
+
+
+def check_count(name: str, count: int, least: int, most: int | None = None) -> int:
+    if isinstance(count, bool) or not isinstance(count, Integral):
+        raise ValueError(f"{name} must be a whole number, not {count!r}")
+    if count < least or (most is not None and count > most):
+        bounds = f"at least {least}" if most is None else f"from {least} to {most:,}"
+        raise ValueError(f"{name} must be {bounds}, not {count}")
+    return int(count)
+
+
+def check_chance(name: str, chance: float) -> float:
+    if not 0 < chance < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, not at {chance}")
+    return float(chance)
+
+
+def column(name: str, values: Any, length: int | None = None) -> Floats:
+    """A list, array or pandas column as floats, with NaN for whatever is missing."""
+    dtype = getattr(values, "dtype", None)
+    if getattr(dtype, "kind", "f") in "cmM":
+        raise ValueError(f"{name} must hold real numbers, not {dtype}")
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(np.float64).filled(np.nan)
+        elif hasattr(values, "isna") and dtype != np.float64:  # pandas' NA is no float
+            values = values.to_numpy(na_value=np.nan, dtype=object if dtype == "O" else np.float64)
+        numbers = np.ascontiguousarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}") from None
+    if numbers.ndim != 1:
+        raise ValueError(f"{name} must have one dimension, not the shape {numbers.shape}")
+    if length is not None and len(numbers) != length:
+        raise ValueError(f"observed has {length} values, but {name} has {len(numbers)}")
+    return numbers
+
+
+def pairs(
+    observed: ArrayLike, forecast: ArrayLike, kind: Kind, threshold: float | None
+) -> tuple[Floats, Floats]:
+    """Valid verifications and forecasts. A threshold turns the verifications into 0 and 1."""
+    y = column("observed", observed)
+    f = column("forecast", forecast, len(y))
+    for name, values in (("observed", y), ("forecast", f)):
+        refuse(name, values, np.abs(values) > LARGEST_VALUE, f"within ±{LARGEST_VALUE:g}")
+    if kind == "probability":
+        refuse("forecast", f, (f < 0) | (f > 1), "a probability, from 0 to 1")
+        if threshold is None:
+            other = (y != 0) & (y != 1) & ~np.isnan(y)
+            refuse("observed", y, other, "0 or 1, unless a threshold defines the event")
+        else:
+            y = np.where(np.isnan(y), np.nan, y > threshold)
+    return y, f
+
+
+def refuse(name: str, values: Floats, wrong: NDArray[np.bool_], wanted: str) -> None:
+    if wrong.any():
+        first = int(wrong.argmax())
+        raise ValueError(f"{name}[{first}] is {values[first]}, but must be {wanted}")
+
+
+def times(valid_time: Any, lead: Any, length: int) -> tuple[Floats, float]:
+    """Valid times and the lead in one unit; dates and durations become microseconds."""
+    if getattr(getattr(valid_time, "dtype", None), "tz", None):  # pandas, with a zone
+        valid_time = valid_time.to_numpy("datetime64[us]")
+    moments = np.asarray(valid_time)
+    dated = moments.dtype.kind == "M"
+    if lead is not None and dated != (isinstance(lead, np.timedelta64) or hasattr(lead, "days")):
+        raise ValueError("give valid_time and lead both as numbers, or as datetime64 and timedelta")
+    if dated:
+        tick = np.timedelta64(1, "us")
+        moments = (moments.astype("datetime64[us]") - np.datetime64(0, "us")) / tick
+        lead = None if lead is None else np.timedelta64(lead) / tick
+    if lead is not None and not 0 <= lead < np.inf:
+        raise ValueError("lead must be finite and not negative")
+    numbers = column("valid_time", moments, length)
+    refuse("valid_time", numbers, ~np.isfinite(numbers), "a time")
+    return numbers, float(lead or 0)
