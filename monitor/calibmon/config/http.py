@@ -6,15 +6,15 @@ from typing import Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from calibmon.config.base import Section
+from calibmon.config.secrets import Secret, SectionWithSecrets
 
 
-class HttpSettings(Section):
-    write_token: SecretStr | None = None
+class HttpSettings(SectionWithSecrets):
+    write_token: Secret | None = None
     """The bearer token for posting, deleting and backups. Off loopback they are off without it."""
     write_token_file: Path | None = None
     """A file that holds `write_token`."""
-    read_token: SecretStr | None = None
+    read_token: Secret | None = None
     """If set, every route but the two probes needs this token or the write token."""
     read_token_file: Path | None = None
     """A file that holds `read_token`."""
@@ -28,6 +28,13 @@ class HttpSettings(Section):
     """Patterns of further host names that requests may carry, such as a proxy's."""
     idle_timeout_seconds: float = Field(120, gt=0)
     """A connection on which nothing has moved for this long is closed."""
+
+    @field_validator("write_token", "read_token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
+            raise ValueError("a token is printable ASCII without spaces")
+        return token
 
     @field_validator("path_prefix")
     @classmethod
