@@ -1,0 +1,107 @@
+"""The routes that read, export and remove what the service holds."""
+
+import asyncio
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from prometheus_client import generate_latest
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+
+from calibmon.records import SECOND
+from calibmon.service.monitor import Monitor
+from calibmon.telemetry import Telemetry
+from calibmon.web import exposition
+from calibmon.web.collector import SnapshotCollector
+from calibmon.web.export import pairs_csv
+from calibmon.web.listing import rank
+from calibmon.web.query import count, no_such_stream, stream_key
+from calibmon.web.responses import Json, result, streamed
+from calibmon.web.views import detail_view, iso_time, streams_json
+
+
+class Api:
+    def __init__(self, monitor: Monitor, telemetry: Telemetry, state_dir: Path) -> None:
+        self._monitor, self._telemetry = monitor, telemetry
+        # The state's volume may be the only one that can be written.
+        self._scratch = state_dir / "backup.partial"
+        self._backing_up = asyncio.Lock()
+        self._labels = exposition.LabelCache()
+
+    async def healthz(self, request: Request) -> Response:
+        return _probe(self._monitor.unhealthy())
+
+    async def readyz(self, request: Request) -> Response:
+        return _probe(self._monitor.unready())
+
+    async def metrics(self, request: Request) -> Response:
+        # In this order, so that a scrape which says ready has the restored streams.
+        ready = self._monitor.unready() is None
+        counters = generate_latest(self._telemetry.registry)
+        snapshot = self._monitor.snapshot()
+        labels = await asyncio.to_thread(self._labels.of, snapshot)
+        windows = exposition.render(SnapshotCollector(snapshot, labels, ready))
+        return streamed(chain([counters], windows), exposition.CONTENT_TYPE)
+
+    async def streams(self, request: Request) -> Response:
+        snapshot = self._monitor.snapshot()
+        ranking = await asyncio.to_thread(rank, snapshot, request.query_params.get("q", ""))
+        streams = snapshot.windows["stream"][ranking.rows].tolist()
+        return streamed(streams_json(snapshot, streams), "application/json")
+
+    async def stream(self, request: Request) -> Response:
+        detail = await result(self._monitor.detail(stream_key(request.query_params)))
+        if detail is None:
+            raise no_such_stream()
+        return await asyncio.to_thread(lambda: Json(detail_view(detail)))
+
+    async def pairs(self, request: Request) -> Response:
+        key, newest = stream_key(request.query_params), count(request.query_params, "window")
+        pairs = await result(self._monitor.pairs(key))
+        if pairs is None:
+            raise no_such_stream()
+        name = "-".join(re.findall(r"\w+", " ".join(key.labels().values()), re.ASCII))[:100]
+        return streamed(pairs_csv(pairs, newest), "text/csv", _download(f"{name}.csv"))
+
+    async def remove(self, request: Request) -> Response:
+        if not await result(self._monitor.remove(stream_key(request.query_params))):
+            raise no_such_stream()
+        return Response(status_code=204)
+
+    async def rejections(self, request: Request) -> Response:
+        latest = [
+            {**asdict(record), "time": iso_time(round(record.time) * SECOND)}
+            for record in self._telemetry.latest_rejections()
+        ]
+        return Json({"rejections": latest})
+
+    async def backup(self, request: Request) -> Response:
+        async with self._backing_up:
+            self._scratch.unlink(missing_ok=True)
+            try:
+                await asyncio.shield(asyncio.wrap_future(self._monitor.backup(self._scratch)))
+                file = self._scratch.open("rb")
+            finally:
+                self._scratch.unlink(missing_ok=True)
+        size = os.fstat(file.fileno()).st_size
+        headers = {**_download("calibmon.db"), "Content-Length": str(size)}
+        return streamed(_pieces(file), "application/vnd.sqlite3", headers)
+
+
+def _probe(trouble: str | None) -> Response:
+    return PlainTextResponse(f"{trouble or 'ok'}\n", 200 if trouble is None else 503)
+
+
+def _download(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
+def _pieces(file: BinaryIO) -> Iterator[bytes]:
+    with file:
+        while piece := file.read(64 * 1024):
+            yield piece

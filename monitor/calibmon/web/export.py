@@ -1,0 +1,38 @@
+"""A stream's pairs as CSV."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+from calibmon.engine.snapshot import Pairs
+from calibmon.web.views import iso_times
+
+SLICE = 2000
+
+
+def pairs_csv(pairs: Pairs, newest: int | None = None) -> Iterator[bytes]:
+    # The id goes first: only at the start of a line do its quotes hold in a spreadsheet that
+    # splits at semicolons.
+    yield b"id,valid_time,forecast,observed\r\n"
+    total = len(pairs.time)
+    for start in range(max(0, total - (newest or total)), total, SLICE):
+        part = slice(start, start + SLICE)
+        times = iso_times(pairs.time[part]).tolist()
+        ids = [""] * len(times) if pairs.ids is None else map(_as_text, pairs.ids[part])
+        text = io.StringIO()
+        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
+            zip(
+                ids,
+                times,
+                pairs.forecast[part].tolist(),
+                pairs.observed[part].tolist(),
+                strict=True,
+            )
+        )
+        yield text.getvalue().encode()
+
+
+def _as_text(cell: str) -> str:
+    """Keeps a spreadsheet from running the cell. Taking one leading apostrophe off undoes it."""
+    risky = cell.lstrip().startswith(tuple("=+-@＝＋－＠")) or cell.startswith(("'", "\t", "\r"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,83 @@
+"""Posted messages: read, decode off the event loop, and answer once they are durable."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from calibmon.config.settings import Settings
+from calibmon.decode import Decoded, Decoder
+from calibmon.records import Rejection, Side
+from calibmon.service.monitor import Monitor
+from calibmon.telemetry import Telemetry
+from calibmon.web.body import BodyError, BodyReader
+from calibmon.web.responses import Json, result
+
+
+class Ingest:
+    """Takes the messages of one side."""
+
+    def __init__(
+        self,
+        side: Side,
+        settings: Settings,
+        monitor: Monitor,
+        telemetry: Telemetry,
+        bodies: BodyReader,
+    ) -> None:
+        self._side, self._monitor, self._telemetry, self._bodies = side, monitor, telemetry, bodies
+        self._from_kafka = settings.kafka is not None
+        self._decoder = Decoder(settings, side)
+        # A decoder serves one thread at a time.
+        self._thread = ThreadPoolExecutor(1, f"decode-{side}")
+
+    async def post(self, request: Request) -> Response:
+        if self._from_kafka:
+            raise HTTPException(409, "this service reads its messages from Kafka, not over HTTP")
+        origin = f"HTTP from {request.client.host}" if request.client else "HTTP"
+        try:
+            async with self._bodies.read(request) as body:
+                return await self._take(body, origin)
+        except BodyError as error:
+            self._telemetry.reject(Rejection(self._side, error.reason, error.detail, 0), origin)
+            raise
+
+    async def _take(self, body: bytes, origin: str) -> Response:
+        loop = asyncio.get_running_loop()
+        decoded = await loop.run_in_executor(self._thread, self._decode, body, origin)
+        if decoded.unreadable:
+            first = decoded.rejections[0]
+            return Json({"error": first.message}, 413 if first.reason == "too_large" else 400)
+
+        def place(row: int) -> str:
+            return f"{origin}, record {decoded.origin(row)[1]}"
+
+        batch = decoded.batch
+        refused = await result(self._monitor.submit(batch, place)) if len(batch) else []
+        self._telemetry.accepted(self._side, decoded.accepted)
+        if refused or decoded.rejections:
+            return await asyncio.to_thread(self._answer, decoded, refused)
+        return self._answer(decoded, refused)
+
+    def _decode(self, body: bytes, origin: str) -> Decoded:
+        decoded = self._decoder.decode([body])
+        for rejection in decoded.rejections:
+            self._telemetry.reject(rejection, f"{origin}, record {rejection.index}")
+        return decoded
+
+    def _answer(self, decoded: Decoded, refused: list[Rejection]) -> Response:
+        # An ensemble is several rows but one record. A forecast may also bring to light a bad
+        # verification, which is no fault of this body.
+        by_engine = {decoded.origin(r.index)[1]: r for r in refused if r.side == self._side}
+        rejected = {r.index: r for r in decoded.rejections} | by_engine
+        return Json(
+            {
+                "accepted": decoded.accepted - len(by_engine),
+                "rejected": [
+                    {"index": index, "reason": r.reason, "message": r.message}
+                    for index, r in sorted(rejected.items())
+                ],
+            }
+        )

@@ -1,0 +1,51 @@
+"""What the routes share in answering: strict JSON, streamed bodies, and waiting for the engine."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Mapping
+from concurrent.futures import Future
+from typing import TypeVar
+
+import msgspec
+from starlette.responses import JSONResponse, Response, StreamingResponse
+
+from calibmon.service.monitor import UnavailableError
+
+T = TypeVar("T")
+
+ENGINE_SECONDS = 60.0
+
+
+class Json(JSONResponse):
+    """NaN and the infinities become null."""
+
+    def render(self, content: object) -> bytes:
+        return msgspec.json.encode(content) + b"\n"
+
+
+def error(status: int, message: str, headers: Mapping[str, str] | None = None) -> Response:
+    return Json({"error": message}, status, headers)
+
+
+def streamed(
+    pieces: Iterable[bytes], media_type: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """Each piece is made once the last has left, and other requests get a turn in between."""
+
+    async def body() -> AsyncIterator[bytes]:
+        for piece in pieces:
+            if piece:
+                yield piece
+            await asyncio.sleep(0)
+
+    return StreamingResponse(body(), headers=headers, media_type=media_type)
+
+
+async def result(future: Future[T]) -> T:
+    """The monitor's answer. Its work goes on even if the wait is given up."""
+    waiting = asyncio.wrap_future(future)
+    # Keeps asyncio from logging an error that comes after nobody waits for it.
+    waiting.add_done_callback(lambda done: done.cancelled() or done.exception())
+    await asyncio.wait([waiting], timeout=ENGINE_SECONDS)
+    if not waiting.done():
+        raise UnavailableError("the engine did not answer in time; it is safe to try again")
+    return waiting.result()
