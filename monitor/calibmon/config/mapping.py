@@ -6,8 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from calibmon.config.base import Section
 from calibmon.config.limits import LONGEST_LABEL
-from calibmon.config.monitors import Chance
-from calibmon.records import LARGEST_VALUE
+from calibmon.config.monitors import Chance, Value
 from calibmon.times import parse_duration
 
 FieldName: TypeAlias = Literal[
@@ -32,7 +31,7 @@ class Constants(Section):
     model: Label | None = None
     kind: Literal["probability", "mean", "quantile", "ensemble"] | None = None
     level: Chance | None = None
-    threshold: float | None = Field(None, ge=-LARGEST_VALUE, le=LARGEST_VALUE)
+    threshold: Value | None = None
     lead_time: str | None = Field(None, coerce_numbers_to_str=True)
 
     @field_validator("lead_time")

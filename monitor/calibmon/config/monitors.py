@@ -5,9 +5,11 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from calibmon.config.base import Section
+from calibmon.records import LARGEST_VALUE
 
 LARGEST_WINDOW = 10_000_000
 Chance = Annotated[float, Field(gt=0, lt=1)]
+Value = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 
 
 class Severity(Section):
@@ -33,20 +35,20 @@ class Alerts(Section):
 
 
 class Ensemble(Section):
-    thresholds: tuple[float, ...] = ()
+    thresholds: tuple[Value, ...] = ()
     """A probability stream is derived for each of these."""
     levels: tuple[Chance, ...] = (0.5,)
     """A quantile stream is derived for each of these."""
 
 
 class Climate(Section):
-    c1: float
-    c2: float
-    c3: float
+    c1: Value
+    c2: Value
+    c3: Value
 
 
 class MonitorSettings(Section):
-    series: str = "*"
+    series: str = Field("*", min_length=1)
     """A shell-style pattern; the first monitor that matches a series applies."""
     windows: tuple[Annotated[int, Field(ge=2, le=LARGEST_WINDOW)], ...] = Field(
         (90, 730), min_length=1, max_length=8
