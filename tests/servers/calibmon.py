@@ -194,3 +194,10 @@ class Service:
         """Resident bytes, or another field of Linux's status file, such as VmHWM for the peak."""
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return 1024 * int(status.partition(f"{field}:")[2].split()[0])
+
+
+class Demo(Service):
+    """The same for `calibmon demo`."""
+
+    def arguments(self):
+        return ["demo", "--listen", self.address]

@@ -12,16 +12,16 @@ if TYPE_CHECKING:
     import httpx
 
 DEFAULT_URL = "http://127.0.0.1:9730"
-# The service's own variables, so that a command run in its container needs no option.
-TOKEN_VARIABLES = ("CALIBMON_HTTP__WRITE_TOKEN", "CALIBMON_HTTP__READ_TOKEN")
 
-Url = Annotated[str, typer.Option("--url", metavar="URL", help="Where the service is.")]
+Url = Annotated[
+    str, typer.Option("--url", metavar="URL", envvar="CALIBMON_URL", help="Where the service is.")
+]
 TokenFile = Annotated[
     Path | None,
     typer.Option(
         "--token-file",
         metavar="FILE",
-        help=f"A file that holds the bearer token. Without it, `{TOKEN_VARIABLES[0]}` does.",
+        help="A file that holds the bearer token. Without it, `CALIBMON_TOKEN` does.",
     ),
 ]
 CaFile = Annotated[
@@ -117,14 +117,15 @@ class Client:
         except (ValueError, LookupError, TypeError):
             cause = f"{response.reason_phrase}; is calibmon at this address?"
         if status == 401:
-            cause = f"the token is missing or wrong; give --token-file or {TOKEN_VARIABLES[0]}"
+            cause = "the token is missing or wrong; give --token-file or CALIBMON_TOKEN"
         cause = cause if cause.isprintable() else repr(cause)
         return ServiceError(f"{self._shown} answered {status}: {cause}", status)
 
 
 def _token(file: Path | None) -> str | None:
-    token = None
-    for name in TOKEN_VARIABLES:
+    token = None if file else os.environ.get("CALIBMON_TOKEN")
+    # The service's own settings too, so that a command run in its container needs no option.
+    for name in ("CALIBMON_HTTP__WRITE_TOKEN", "CALIBMON_HTTP__READ_TOKEN"):
         if not (file or token):
             token = os.environ.get(name)
             file = Path(path) if (path := os.environ.get(f"{name}_FILE")) else None

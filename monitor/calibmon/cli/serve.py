@@ -22,10 +22,10 @@ def command(
     """Run the service: read forecasts and verifications, and serve metrics."""
     stop = StopRequest()
 
-    from calibmon.config.load import load_settings
+    from calibmon.config import load
     from calibmon.telemetry import logs
 
-    settings = load_settings(config)
+    settings = load(config)
     logs.configure(settings.log_level, settings.log_format)
 
     from calibmon.service.process import serve

@@ -60,7 +60,7 @@ def serve(
     on_listening(web.port)
 
     # 3. Compile the kernels and restore the state. Until then there is nothing to save.
-    if not _prepare(runner, stop):
+    if not _prepare(runner, telemetry, stop):
         # The interpreter cannot be torn down safely around a thread that is compiling.
         atexit.register(os._exit, 0)
         log.info("stopped while starting", extra={"signal": stop.signal})
@@ -98,18 +98,19 @@ def _tune_interpreter() -> None:
     gc.set_threshold(50_000, 20, 100)
 
 
-def _prepare(runner: Runner | None, stop: StopRequest) -> bool:
+def _prepare(runner: Runner | None, telemetry: Telemetry, stop: StopRequest) -> bool:
     """False if a stop was asked for first."""
     prepared: Future[None] = Future()
 
     def prepare() -> None:
         try:
+            from calibmon.engine import REASONS, warm_up
+
+            telemetry.expect(REASONS)
             if runner:
                 runner.start()
                 runner.wait_restored()
             else:  # a replica restores each share when it is assigned
-                from calibmon.engine import warm_up
-
                 warm_up()
             prepared.set_result(None)
         except BaseException as error:
@@ -130,6 +131,9 @@ def _prepare(runner: Runner | None, stop: StopRequest) -> bool:
 def _watch(monitor: Monitor, stop: StopRequest) -> None:
     healthy_at, reported = time.monotonic(), False
     while not stop.wait(0.5):
+        # A replica learns only once it is connected that it must not use the group's state.
+        if refusal := getattr(monitor, "refusal", None):
+            raise refusal
         reason = monitor.unhealthy()
         if reason is None:
             healthy_at, reported = time.monotonic(), False

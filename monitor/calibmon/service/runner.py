@@ -17,16 +17,15 @@ from calibmon.records import Batch, Rejection, StreamKey
 from calibmon.service.inbox import Call, Delivery, Inbox
 from calibmon.service.monitor import Source, UnavailableError
 from calibmon.service.publisher import Publisher
+from calibmon.service.saver import RETRY_AFTER, Saver
 from calibmon.state.store import Store, StoreError
 from calibmon.telemetry import Telemetry
-from calibmon.telemetry.logs import Throttle
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 # In seconds.
 STUCK_AFTER = 60.0
-RETRY_AFTER = 0.5
 STOP_TIMEOUT = 20.0
 
 
@@ -39,17 +38,12 @@ class Runner:
         self._store = Store(settings.state_dir)
         self._inbox = Inbox()
         self._publisher = Publisher()
-        self._throttle = Throttle(log, lines=1)
+        self._saver = Saver(self._store, telemetry)
         self._thread = threading.Thread(target=self._run, name="engine", daemon=True)
         self._restored: Future[None] = Future()
         self._starting: str | None = "compiling or loading the kernels"
         self._progress = time.monotonic()
         self._dead: str | None = None
-        # Applied but not durable yet. It outlives a round only when the save fails.
-        self._changes: dict[str, bytes | None] = {}
-        self._positions: dict[str, str] = {}
-        self._save_error: str | None = None
-        self._retry_at = 0.0
 
     def start(self) -> None:
         self._thread.start()
@@ -108,7 +102,7 @@ class Runner:
         return self.source.unhealthy() if self.source else None
 
     def unready(self) -> str | None:
-        own = self.unhealthy() or self._inbox.closed or self._starting or self._save_error
+        own = self.unhealthy() or self._inbox.closed or self._starting or self._saver.error
         return own or (self.source.unready() if self.source else None)
 
     def submit(
@@ -142,7 +136,7 @@ class Runner:
     def _offer(self, work: Delivery | Call, future: Future[T], writes: bool) -> Future[T]:
         future.set_running_or_notify_cancel()  # a client that leaves cannot cancel it now
         try:
-            if reason := self._dead or self._starting or (writes and self._save_error):
+            if reason := self._dead or self._starting or (writes and self._saver.error):
                 raise UnavailableError(reason)
             self._inbox.offer(work)
         except UnavailableError as error:
@@ -164,7 +158,7 @@ class Runner:
             else:
                 self._restored.set_exception(error)
         finally:
-            reason = self._dead or self._save_error or "the service is stopping"
+            reason = self._dead or self._saver.error or "the service is stopping"
             self._inbox.close(reason)
             _refuse(self._inbox.take_clients(), self._inbox.take(0, deliveries=False)[1], reason)
             self._store.close()
@@ -190,7 +184,7 @@ class Runner:
         """Do whatever is queued with one apply and one save. False after the last round."""
         self._beat()
         closed = self._inbox.closed
-        blocked = self._save_error
+        blocked = self._saver.error
         timeout = RETRY_AFTER if blocked else min(self._publisher.due_in(), 1.0)
         deliveries, calls = self._inbox.take(timeout, deliveries=not blocked)
         if blocked:  # a source's batches stay queued, which holds the source back
@@ -201,7 +195,9 @@ class Runner:
             answers = self._apply(deliveries)
             answers += [(call.result, call.function()) for call in calls if call.writes]
             # 2. Save the records and the positions in one transaction.
-            if self._save():
+            positions = {key: at for d in deliveries for key, at in d.positions.items()}
+            self._saver.add(self._ledger.changes(), positions)
+            if self._saver.save():
                 # 3. Publish, so that a client who scrapes on its answer finds its records.
                 self._publisher.publish_if_due(self._ledger.engine.snapshot)
                 # 4. Acknowledge.
@@ -211,7 +207,7 @@ class Runner:
                 if not call.writes:
                     self._read(call)
         finally:
-            _refuse(deliveries, calls, self._save_error or "the engine has failed")
+            _refuse(deliveries, calls, self._saver.error or "the engine has failed")
         return not closed or bool(deliveries or calls)
 
     def _apply(self, deliveries: list[Delivery]) -> list[tuple[Future[Any], Any]]:
@@ -227,27 +223,7 @@ class Runner:
                 self._telemetry.reject(own, deliveries[which].origin(own.index))
             for side, count in outcome.evicted.items():
                 self._telemetry.evicted(side, count)
-        for delivery in deliveries:
-            self._positions.update(delivery.positions)
         return [(d.receipt, rows) for d, rows in zip(deliveries, refused, strict=True) if d.receipt]
-
-    def _save(self) -> bool:
-        if self._save_error and time.monotonic() < self._retry_at:
-            return False
-        self._changes.update(self._ledger.changes())
-        if self._changes or self._positions:
-            try:
-                self._store.save(self._changes, self._positions)
-            except StoreError as error:
-                self._save_error, self._retry_at = str(error), time.monotonic() + RETRY_AFTER
-                self._telemetry.save_failed()
-                self._throttle.log("save", logging.ERROR, "save failed", detail=str(error))
-                return False
-            self._changes, self._positions = {}, {}
-        if self._save_error:
-            self._save_error = None
-            log.info("saving works again")
-        return True
 
     def _read(self, call: Call) -> None:
         """A failed read has changed nothing, so it costs only its own request."""

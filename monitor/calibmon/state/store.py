@@ -5,7 +5,7 @@ import os
 import sqlite3
 import struct
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -51,22 +51,22 @@ class Store:
             raise self._unusable(error) from error
         self._db = self._lock()
 
-    def records(self) -> dict[str, bytes]:
-        """Read and verify everything."""
+    def records(self) -> Mapping[str, bytes]:
+        """Verify everything. Values are read again on demand, so they are never all in memory."""
         try:
             (verdict,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise self._damaged(verdict.splitlines()[-1])
-            records = dict(self._db.execute("SELECT key, value FROM records"))
+            records = self._db.execute("SELECT key, value FROM records")
+            self._checksums = {key: _checksum(key, value) for key, value in records}
             [(positions, checksum)] = self._db.execute("SELECT positions, checksum FROM head")
-            self._checksums = {key: _checksum(key, value) for key, value in records.items()}
             self._sum = sum(self._checksums.values())
             if checksum != self._sum + _checksum(positions):
                 raise self._damaged("records are missing or altered")
         except (sqlite3.Error, ValueError, TypeError, AttributeError) as error:
             raise self._damaged(error) from error
         self._positions = json.loads(positions)
-        return records
+        return _Records(self._db, self._checksums)
 
     def positions(self) -> dict[str, str]:
         """How far the sources had read at the last save. Safe from any thread."""
@@ -81,6 +81,9 @@ class Store:
         merged = self._positions | dict(positions)
         text = json.dumps(merged)
         try:
+            # SQLite would go on writing to a file that has lost its name.
+            if not (self.path.exists() and os.path.samestat(self._identity, self.path.stat())):
+                raise OSError(f"{FILE_NAME} was deleted or replaced; take a backup, then restart")
             self._db.execute("BEGIN")
             for rows in _chunks(puts):
                 self._db.execute(
@@ -93,9 +96,6 @@ class Store:
             self._db.execute(
                 "UPDATE head SET positions = ?, checksum = ?", (text, total + _checksum(text))
             )
-            # SQLite would go on writing to a file that has lost its name.
-            if not (self.path.exists() and os.path.samestat(self._identity, self.path.stat())):
-                raise OSError(f"{FILE_NAME} was deleted or replaced")
             self._db.execute("COMMIT")
         except (OSError, sqlite3.Error) as error:
             with suppress(sqlite3.Error):
@@ -138,7 +138,7 @@ class Store:
         finally:
             Path(draft).unlink(missing_ok=True)
         for parent in (folder, folder.parent):
-            sync_folder(parent)
+            _sync_folder(parent)
 
     def _check_header(self) -> None:
         """Before SQLite sees the file, since it may write to what it opens."""
@@ -149,6 +149,8 @@ class Store:
         version, application = struct.unpack_from(">I4xI", header, 60)
         if not header.startswith(b"SQLite format 3\0") or application != APPLICATION_ID:
             raise self._damaged("it is not a calibmon store")
+        if header[18] > 2:  # SQLite would take the file for read-only
+            raise self._damaged("its header is altered")
         if version > STORE_VERSION:
             raise StoreError(
                 f"{self.path} was written by a newer calibmon (store format {version}; this one "
@@ -201,7 +203,23 @@ class Store:
         )
 
 
-def sync_folder(folder: Path) -> None:
+class _Records(Mapping[str, bytes]):
+    def __init__(self, db: sqlite3.Connection, keys: Collection[str]) -> None:
+        self._db, self._keys = db, keys
+
+    def __getitem__(self, key: str) -> bytes:
+        for (value,) in self._db.execute("SELECT value FROM records WHERE key = ?", [key]):
+            return bytes(value)
+        raise KeyError(key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
+def _sync_folder(folder: Path) -> None:
     """Make the names in a folder durable, on systems that allow it."""
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)

@@ -1,0 +1,47 @@
+"""What is applied but not durable yet, and the attempts to make it so."""
+
+import logging
+import time
+from collections.abc import Mapping
+
+from calibmon.state.store import Store, StoreError
+from calibmon.telemetry import Telemetry
+from calibmon.telemetry.logs import Throttle
+
+log = logging.getLogger(__name__)
+
+RETRY_AFTER = 0.5  # seconds
+
+
+class Saver:
+    """What a failed save left over goes into the next one, so the store never has a hole."""
+
+    def __init__(self, store: Store, telemetry: Telemetry) -> None:
+        self.error: str | None = None  # why the last attempt failed
+        self._store, self._telemetry = store, telemetry
+        self._throttle = Throttle(log, lines=1)
+        self._changes: dict[str, bytes | None] = {}
+        self._positions: dict[str, str] = {}
+        self._retry_at = 0.0
+
+    def add(self, changes: Mapping[str, bytes | None], positions: Mapping[str, str]) -> None:
+        self._changes.update(changes)
+        self._positions.update(positions)
+
+    def save(self) -> bool:
+        """True if all that was added is durable."""
+        if self.error and time.monotonic() < self._retry_at:
+            return False
+        if self._changes or self._positions:
+            try:
+                self._store.save(self._changes, self._positions)
+            except StoreError as error:
+                self.error, self._retry_at = str(error), time.monotonic() + RETRY_AFTER
+                self._telemetry.save_failed()
+                self._throttle.log("save", logging.ERROR, "save failed", detail=self.error)
+                return False
+            self._changes, self._positions = {}, {}
+        if self.error:
+            self.error = None
+            log.info("saving works again")
+        return True
