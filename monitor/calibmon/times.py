@@ -1,10 +1,21 @@
 """Instants and durations as people write them, read into whole microseconds."""
 
+import math
 import re
+from array import array
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from functools import lru_cache
+from itertools import repeat
+from operator import floordiv, sub
+from typing import Any
 
-from calibmon.records import SECOND
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.records import SECOND, Floats
 from calibmon.text import NUMBER, show
 
 MINUTE = 60 * SECOND
@@ -30,7 +41,13 @@ _INSTANT = re.compile(
     )?""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
-_DATE_OR_SECONDS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+# The commonest spellings, which fromisoformat reads just as parse_time does.
+_RFC_3339 = re.compile(
+    r"(?:1[6-9]|2\d)\d\d-\d\d-\d\d[T ][012]\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:[0-5]\d)",
+    re.ASCII,
+)
+_DATE_OR_SECONDS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
+_STAMP_OR_MILLISECONDS = re.compile(rf"{_DATE_OR_SECONDS.pattern}([01]\d|2[0-3])[0-5]\d")
 _END_OF_DAY = re.compile(r"24(:?00){0,2}([.,]0+)?")
 
 _AMOUNT = r"(\d+(?:\.\d+)?)"
@@ -73,6 +90,39 @@ def parse_time(value: str | float) -> int:
     )
 
 
+def parse_times(values: Sequence[str | float | None]) -> Floats:
+    """parse_time for many values, with NaN for None and for each that it refuses."""
+    try:
+        numbers = np.frombuffer(array("d", values))  # type: ignore[type-var]
+    except TypeError:
+        pass
+    else:
+        size = np.abs(numbers)
+        if (size < EPOCH_SECONDS_BELOW).all():
+            return np.rint(numbers * SECOND)
+        if ((size >= 3e11) & (size < 1e13)).all():
+            return np.rint(numbers * 1000)
+    distinct = list(set(values))
+    known = dict(zip(distinct, _parse_distinct(distinct), strict=True))
+    return np.fromiter(map(known.__getitem__, values), np.float64, len(values))
+
+
+def _parse_distinct(values: list[Any]) -> list[float]:
+    with suppress(TypeError, ValueError):
+        if all(map(_RFC_3339.fullmatch, values)):
+            since = map(sub, map(datetime.fromisoformat, values), repeat(_EPOCH))
+            return list(map(float, map(floordiv, since, repeat(_MICROSECOND))))
+    return list(map(_time_or_nan, values))
+
+
+def _time_or_nan(value: str | float | None) -> float:
+    try:
+        return math.nan if value is None else parse_time(value)
+    except ValueError:
+        return math.nan
+
+
+@lru_cache(1024)
 def _from_calendar(text: str, date: str, clock: str | None, offset: str | None) -> int:
     clock, later = clock or "00", 0
     # Neither midnight as 24:00 nor a leap second is known to datetime.
@@ -96,6 +146,8 @@ def _from_epoch(number: float) -> int:
         return round(number * SECOND)
     if size < 1e11:
         problem = "may be epoch seconds or epoch milliseconds"
+    elif _STAMP_OR_MILLISECONDS.fullmatch(show(number)):
+        problem = "may be a date and time without separators, or epoch milliseconds"
     elif size < 1e13:
         return round(number * 1000)
     elif 1e14 <= size < 1e19:
@@ -119,15 +171,26 @@ def parse_duration(value: str | float) -> int:
     return round(length)
 
 
-def _from_words(value: str) -> float | Fraction:
+def _from_words(value: str) -> float:
     text = value.strip()
     if len(text) <= _LONGEST_TEXT:
         if NUMBER.fullmatch(text):
             return float(text) * SECOND
         sign, text = (-1, text[1:]) if text.startswith("-") else (1, text.removeprefix("+"))
         if text and (match := _SHORT_DURATION.fullmatch(text) or _ISO_DURATION.fullmatch(text)):
-            parts = zip(match.groups(), _UNITS, strict=True)
-            return sign * sum(Fraction(amount) * unit for amount, unit in parts if amount)
+            return sign * _total(match.groups())
         if re.fullmatch(r"P[\d.]+[YM].*|[\d.]+ ?(y|years?|mo|months?)", text, re.IGNORECASE):
             raise ValueError(f"{show(value)} has no fixed length; write months and years in days")
     raise ValueError(f"{show(value)} is not a duration; write 90m, 24h, 2d, PT24H or seconds")
+
+
+@lru_cache(1024)
+def _total(amounts: tuple[str | None, ...]) -> int:
+    parts = zip(amounts, _UNITS, strict=True)
+    return round(sum(Fraction(amount) * unit for amount, unit in parts if amount))
+
+
+def round_lead(lead: int | NDArray[np.int64]) -> NDArray[np.int64]:
+    """Up to hours from one hour on and to minutes below, so that jitter makes no new streams."""
+    unit = np.where(lead < HOUR, MINUTE, HOUR)
+    return -(-lead // unit) * unit

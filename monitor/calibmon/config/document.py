@@ -60,7 +60,7 @@ def _check_depth(text: str, place: Callable[[int], str]) -> None:
     for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > DEEPEST:
+        if depth > DEEPEST and event.start_mark:
             raise ConfigError(f"{place(event.start_mark.line + 1)}: this is nested too deeply")
 
 

@@ -1,0 +1,102 @@
+"""Reads the ordinary records in bulk, with no Python bytecode run for any one of them.
+
+Nothing is refused here. A record that is not plainly right is left to the exact rules.
+"""
+
+import math
+from array import array
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.decode.exact import Case
+from calibmon.decode.structs import Record
+from calibmon.decode.targets import Takes, Targets
+from calibmon.records import LARGEST_VALUE, Floats, Side
+from calibmon.text import NUMBER
+from calibmon.times import DAY, LONGEST_LEAD, parse_times, round_lead
+
+_STREAM = ("series", "model", "kind", "level", "threshold", "lead_time")
+# Up to here a time in microseconds is exact as a float, and so is a difference of two.
+_EXACT = 2**53
+
+
+@dataclass(slots=True)
+class Columns:
+    code: NDArray[np.intp]
+    time: Floats
+    value: Floats
+    ids: list[str] | None
+    done: NDArray[np.bool_]  # where false, the others hold nothing of use
+
+    def set(self, place: int, code: int, case: Case) -> None:
+        self.code[place], self.time[place], self.value[place] = code, case.time, case.value
+        if case.id:
+            self.ids = self.ids or [""] * len(self.code)
+            self.ids[place] = case.id
+
+
+def read(
+    records: list[Record], side: Side, targets: Targets, missing_codes: Floats, now: float
+) -> Columns:
+    def column(*names: str) -> "map[Any]":
+        return map(attrgetter(*names), records)
+
+    count = len(records)
+    times, ids = list(column("valid_time")), _ids(list(column("id")))
+    time, value = parse_times(times), _values(list(column("value")))
+    done = np.abs(value) <= LARGEST_VALUE
+    if len(missing_codes):
+        done &= ~np.isin(value, missing_codes)
+
+    if side == "verification":
+        spellings = column("series")
+        is_dated = time <= now + DAY
+        if ids is not None and not is_dated.all():
+            is_dated |= _is_none(times) & np.fromiter(map(bool, ids), np.bool_, count)
+        done &= is_dated
+    else:
+        spellings = column(*_STREAM)
+        done &= np.abs(time) < _EXACT
+        issues = list(column("issue_time"))
+        if issues.count(None) < count:
+            issued = parse_times(issues)
+            lead = time - issued
+            known = (lead >= 0) & (lead <= LONGEST_LEAD) & (np.abs(issued) < _EXACT)
+            done &= known if known.all() else known | _is_none(issues)
+            leads = round_lead(np.where(known, lead, 0).astype(np.int64)).astype(object)
+            leads[~known] = None
+            spellings = map(tuple.__add__, spellings, zip(leads))
+
+    code = np.fromiter(map(targets.__getitem__, spellings), np.intp, count)
+    takes = targets.takes(code)
+    done &= (takes == Takes.NUMBER) | ((takes == Takes.PROBABILITY) & (value >= 0) & (value <= 1))
+    return Columns(code, time, value, ids, done)
+
+
+def _values(given: list[Any]) -> Floats:
+    """NaN for whatever is not a number."""
+    try:
+        return np.frombuffer(array("d", given))
+    except TypeError:
+        return np.array([_number(value) for value in given], np.float64)
+
+
+def _number(value: Any) -> float:
+    is_number = type(value) is float or (type(value) is str and NUMBER.fullmatch(value))
+    return float(value) if is_number else math.nan
+
+
+def _ids(given: list[Any]) -> list[str] | None:
+    absent = given.count(None)
+    if absent == len(given):
+        return None
+    return ["" if case is None else str(case) for case in given] if absent else [*map(str, given)]
+
+
+def _is_none(given: list[Any]) -> NDArray[np.bool_]:
+    found: NDArray[np.bool_] = np.equal(np.array(given, object), np.array(None))
+    return found

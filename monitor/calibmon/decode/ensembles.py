@@ -1,0 +1,80 @@
+"""Turns ensembles into the mean, probability and quantile forecasts that are tested."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.config.monitors import MonitorSettings
+from calibmon.decode.exact import Case, EnsembleKey
+from calibmon.records import Floats, Kind, StreamKey
+from calibmon.stats import climate, ensemble
+
+log = logging.getLogger(__name__)
+
+MOST_WARNINGS = 100
+
+
+class Derived(NamedTuple):
+    """One forecast from each of several ensembles."""
+
+    places: NDArray[np.intp]
+    streams: list[StreamKey]
+    value: Floats
+    detail: Floats
+
+
+class Ensembles:
+    def __init__(self, monitor: Callable[[str], MonitorSettings]) -> None:
+        self._monitor = monitor
+        self._warned: set[tuple[str, str]] = set()
+
+    def derive(self, cases: dict[int, Case]) -> Iterator[Derived]:
+        """`cases` are by their place among the records. One without members withdraws."""
+        # Grouped by size too, so that one large ensemble does not pad all the others.
+        groups: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for place, case in cases.items():
+            assert isinstance(case.target, EnsembleKey)
+            assert case.members is not None
+            groups[id(self._monitor(case.target.series)), len(case.members)].append(place)
+            if 0 < len(case.members) < ensemble.SMALL:
+                self._warn(case.target, len(case.members))
+
+        for places in groups.values():
+            keys, time, _, _, members = zip(*map(cases.__getitem__, places), strict=True)
+            forecasts = _forecasts(self._monitor(keys[0].series), np.array(members), np.array(time))
+            for kind, level, threshold, value, detail in forecasts:
+                streams = [StreamKey(s, m, kind, level, threshold, lead) for s, m, lead in keys]
+                yield Derived(np.array(places), streams, value, detail)
+
+    def _warn(self, key: EnsembleKey, size: int) -> None:
+        if (key.series, key.model) in self._warned or len(self._warned) == MOST_WARNINGS:
+            return
+        self._warned.add((key.series, key.model))
+        detail = (
+            f"with fewer than {ensemble.SMALL} members the mean and quantile tests may reject "
+            "a perfect ensemble"
+        )
+        if len(self._warned) == MOST_WARNINGS:
+            detail += "; further small ensembles are not reported"
+        log.warning(
+            "small ensemble",
+            extra={"series": key.series, "model": key.model, "members": size, "detail": detail},
+        )
+
+
+def _forecasts(
+    monitor: MonitorSettings, members: Floats, time: Floats
+) -> Iterator[tuple[Kind, float | None, float | None, Floats, Floats]]:
+    """Kind, level, threshold, and the columns `value` and `detail` of a batch."""
+    yield "mean", None, None, ensemble.mean(members), np.full(len(time), np.nan)
+    fit = monitor.climate
+    normal = climate.normal(fit.c1, fit.c2, fit.c3, time) if fit else np.zeros(len(time))
+    for threshold in dict.fromkeys(monitor.ensemble.thresholds):
+        chance = ensemble.probability(members, threshold + normal)
+        yield "probability", None, threshold + 0.0, chance, normal
+    for level in dict.fromkeys(monitor.ensemble.levels):
+        yield "quantile", level, None, *ensemble.quantile(members, level)

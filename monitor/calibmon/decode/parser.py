@@ -1,0 +1,104 @@
+"""Parses messages into one flat list of records. Messages are never joined to one another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.config.limits import MOST_RECORDS
+from calibmon.config.mapping import FieldMapping
+from calibmon.decode import framing, structs, syntax
+from calibmon.decode.reasons import RefusedError
+from calibmon.decode.structs import Record
+from calibmon.records import Rejection, Side
+
+# No message this short can hold too many records: each takes at least "{},".
+_SHORT = 3 * MOST_RECORDS
+_FAILURES = (msgspec.DecodeError, UnicodeError, RecursionError, TypeError)
+
+
+@dataclass(frozen=True, slots=True)
+class Parsed:
+    records: list[Record]
+    # By place in `records`, where a blank stands in: the texts that the usual type did not take.
+    unusual: dict[int, bytes]
+    starts: NDArray[np.intp]  # each message's first place
+    refused: list[Rejection]  # of whole messages
+
+
+class Parser:
+    def __init__(self, mapping: FieldMapping, side: Side, largest: int) -> None:
+        usual = structs.usual_type(mapping, side)
+        self._side, self._largest, self._blank = side, largest, usual()
+        self._message = msgspec.json.Decoder(usual | list[usual])  # type: ignore[valid-type]
+        self._record = msgspec.json.Decoder(usual)
+        self._raw = msgspec.json.Decoder(structs.raw_type(mapping, side))
+
+    def parse(self, messages: Sequence[bytes | None]) -> Parsed:
+        parsed, failed = _decode_each(self._message, self._within_limits(messages))
+        refused, unusual = [], []
+        for index in failed:
+            try:
+                texts = framing.split(messages[index], self._largest)
+            except RefusedError as error:
+                refused.append(Rejection(self._side, error.reason, error.message, 0, index))
+                parsed[index] = []
+                continue
+            parsed[index], odd = _decode_each(self._record, texts)
+            for record in odd:
+                parsed[index][record] = self._blank
+                unusual.append((index, record, texts[record]))
+        if list not in map(type, parsed):
+            return Parsed(parsed, {}, np.arange(len(parsed)), refused)
+        groups = [group if type(group) is list else (group,) for group in parsed]
+        sizes = np.fromiter(map(len, groups), np.intp, len(groups))
+        starts = np.cumsum(sizes) - sizes
+        places = {int(starts[index]) + record: text for index, record, text in unusual}
+        return Parsed(list(chain.from_iterable(groups)), places, starts, refused)
+
+    def parse_unusual(self, text: bytes) -> Record:
+        if not text.startswith(b"{"):
+            syntax.read(syntax.ANY_VALUE, text)
+            raise RefusedError("not_an_object", "a record is a JSON object")
+        return syntax.read(self._raw, text)
+
+    def _within_limits(self, messages: Sequence[bytes | None]) -> Sequence[bytes | None]:
+        """With None for each message that may be too large to be parsed in one go."""
+        if max(map(len, filter(None, messages)), default=0) <= min(_SHORT, self._largest):
+            return messages
+        return [
+            text
+            if text and len(text) <= self._largest and text.count(b"{") <= MOST_RECORDS
+            else None
+            for text in messages
+        ]
+
+
+def _decode_each(
+    decoder: msgspec.json.Decoder[Any], texts: Sequence[Any]
+) -> tuple[list[Any], list[int]]:
+    """The results, with None where decoding failed, and those places."""
+    results: list[Any] = []
+    failed: list[int] = []
+    pending = map(decoder.decode, texts)
+    while len(results) < len(texts):
+        try:
+            # After an error the list keeps what it had got, and the map goes on with the next.
+            results.extend(pending)
+        except _FAILURES:
+            if (result := _with_nan(decoder, texts[len(results)])) is None:
+                failed.append(len(results))
+            results.append(result)
+    return results, failed
+
+
+def _with_nan(decoder: msgspec.json.Decoder[Any], text: bytes | None) -> Any:
+    """A short cut, since pandas users write NaN into every field that does not apply."""
+    try:
+        return decoder.decode(syntax.standardise(text)) if text and b"NaN" in text else None
+    except _FAILURES:
+        return None

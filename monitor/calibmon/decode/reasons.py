@@ -1,0 +1,34 @@
+"""Why a message or a record is refused. The words are metric labels, so they never change."""
+
+from typing import Literal, TypeAlias, get_args
+
+Reason: TypeAlias = Literal[
+    "tombstone",
+    "empty",
+    "too_large",
+    "unreadable",
+    "too_deep",
+    "not_an_object",
+    "missing_field",
+    "bad_text",
+    "bad_label",
+    "label_too_long",
+    "unknown_kind",
+    "bad_time",
+    "future_time",
+    "bad_lead",
+    "issued_after_valid_time",
+    "bad_value",
+    "value_too_large",
+    "bad_probability",
+    "bad_level",
+    "bad_threshold",
+    "bad_members",
+    "too_many_members",
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+
+class RefusedError(Exception):
+    def __init__(self, reason: Reason, message: str) -> None:
+        self.reason, self.message = reason, message

@@ -1,0 +1,87 @@
+"""JSON as producers write it: with NaN, Infinity and lone surrogates, which msgspec refuses."""
+
+import re
+from collections.abc import Iterator
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+
+from calibmon.decode.reasons import RefusedError
+
+T = TypeVar("T")
+
+ANY_VALUE = msgspec.json.Decoder(msgspec.Raw)  # checks the syntax and builds nothing
+
+_ODD = re.compile(
+    rb"(?=[-nNiI\\])(?:(?P<nan>-?(?:NaN|nan))|(?P<inf>Infinity|[iI]nf)"
+    rb"|(?P<pair>\\u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w)"
+    rb"|(?P<lone>\\u[dD][89a-fA-F][0-9a-fA-F]{2}))"
+)
+# Each is valid JSON that fails, or means "missing", only in a field that is read.
+_STAND_INS = {"nan": b"null", "inf": b"1e999", "lone": b"\xff"}
+_STEPS = bytes(1 if byte in b"[{" else 255 if byte in b"]}" else 0 for byte in range(256))
+_BLOCK = 2**18
+
+
+def read(decoder: msgspec.json.Decoder[T], text: bytes) -> T:
+    """Decodes one JSON value, or raises RefusedError."""
+    try:
+        try:
+            return decoder.decode(text)
+        except msgspec.DecodeError:
+            return decoder.decode(standardise(text))
+    except msgspec.DecodeError as error:
+        cause = str(error).removeprefix("JSON is malformed: ")
+        cause = cause.replace("Input data was truncated", "it ends too soon")
+        raise RefusedError("unreadable", f"this is not JSON: {cause}") from None
+    except RecursionError:
+        raise RefusedError("too_deep", "this is nested too deeply; keep to 500 levels") from None
+
+
+def is_object(text: bytes) -> bool:
+    if not (text.startswith(b"{") and text.endswith(b"}")):
+        return False
+    try:
+        read(ANY_VALUE, text)
+    except RefusedError:
+        return False
+    return True
+
+
+def _without_escapes(text: bytes) -> bytes:
+    """As long as `text`, but every quote left opens or closes a string."""
+    return text.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+
+
+def standardise(text: bytes) -> bytes:
+    """With a stand-in for each NaN, Infinity and lone surrogate."""
+    plain = _without_escapes(text)
+    result, copied, counted, quotes = bytearray(), 0, 0, 0
+    for match in _ODD.finditer(plain):
+        quotes += plain.count(b'"', counted, match.start())
+        counted, word = match.start(), match.lastgroup
+        if word in _STAND_INS and quotes % 2 == (word == "lone"):
+            result += text[copied:counted] + _STAND_INS[word]
+            copied = match.end()
+    return bytes(result) + text[copied:] if copied else text
+
+
+def boundaries(text: bytes, commas: bool) -> Iterator[int]:
+    """Where an outermost bracket closes and, if asked, where a comma stands directly inside one.
+
+    Only brackets and quotes are looked at, so what lies between need not be valid.
+    """
+    plain = _without_escapes(text)
+    depth, quoted = 0, False
+    for start in range(0, len(plain), _BLOCK):
+        block = plain[start : start + _BLOCK]
+        characters = np.frombuffer(block, np.uint8)
+        inside = np.logical_xor.accumulate(characters == ord('"')) ^ quoted
+        steps = np.frombuffer(block.translate(_STEPS), np.int8) * ~inside
+        depths = depth + np.cumsum(steps, dtype=np.int32)
+        found = (steps < 0) & (depths == 0)
+        if commas:
+            found |= (characters == ord(",")) & (depths == 1) & ~inside
+        yield from (np.flatnonzero(found) + start).tolist()
+        depth, quoted = int(depths[-1]), bool(inside[-1])
