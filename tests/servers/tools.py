@@ -11,6 +11,9 @@ from pathlib import Path
 import httpx
 import pytest
 
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+
 
 def unavailable(reason):
     """Skip the test, except in CI, where a skip would hide a missing install step."""
@@ -26,6 +29,14 @@ def require(*names):
         if found := shutil.which(name, path=path):
             return found
     unavailable(f"{names[0]} is not installed")
+
+
+def output_of(program, *arguments, **options):
+    """What a program prints. It must succeed."""
+    command = [require(program), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def free_port():

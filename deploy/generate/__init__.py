@@ -1,0 +1,1 @@
+"""The source of the alert rules and the dashboard. `make generate` writes their files."""

@@ -1,0 +1,30 @@
+"""Pieces of PromQL that the alerts and the dashboard share."""
+
+from calibmon.records import LABELS
+
+# What names an installation and a stream. `instance` and `pod` do not: they change with a restart
+# or a move, and an alert whose labels change resolves and fires anew.
+SERVICE_LABELS = ("job", "namespace")
+STREAM_LABELS = (*SERVICE_LABELS, *LABELS)
+SERVICE = ", ".join(SERVICE_LABELS)
+STREAM = ", ".join(STREAM_LABELS)
+
+
+def held(selector: str) -> str:
+    """The latest value, which outlasts a restart or a move of up to 15 minutes."""
+    return f"last_over_time({selector}[15m])"
+
+
+def rose(counter: str) -> str:
+    """The counts of the last hour. increase() alone misses those before the first scrape."""
+    return (
+        f"increase({counter}[1h]) > 0\n"
+        f"or (last_over_time({counter}[1h]) > 0 unless last_over_time({counter}[1h] offset 1h))"
+    )
+
+
+def with_status_url(expression: str) -> str:
+    """Fill in `status_url` from the scraped address, unless the target has that label."""
+    both = f'label_join({expression}, "status_url", ";", "status_url", "instance")'
+    default = f'label_replace({both}, "status_url", "http://$1", "status_url", ";(.*)")'
+    return f'label_replace({default}, "status_url", "$1", "status_url", "(.*);.*")'

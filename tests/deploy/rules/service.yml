@@ -1,0 +1,63 @@
+rule_files: [../../../deploy/prometheus/rules.yml]
+tests:
+  - name: saves that keep failing, but not one that fails once
+    interval: 1m
+    input_series:
+      - {series: 'calibmon_save_failures_total{job="calibmon",instance="a:1"}', values: 0 0 1x9 2+12x10 122x10}
+    alert_rule_test:
+      - {eval_time: 8m, alertname: CalibmonSaveFailing}
+      - eval_time: 18m
+        alertname: CalibmonSaveFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, job: calibmon}
+            exp_annotations:
+              summary: calibmon cannot save its state.
+              description: Saves have been failing for 5 minutes, so nothing new is acknowledged. The disk may be full; the log names the cause.
+              runbook: docs/runbook.md#calibmonsavefailing
+      - {eval_time: 26m, alertname: CalibmonSaveFailing}
+
+  - name: not ready for long, even across a restart, but not for a slow start
+    interval: 1m
+    input_series:
+      - {series: 'calibmon_ready{job="calibmon",instance="a:1"}', values: 0x4 1x14 0x7 stale}
+      - {series: 'calibmon_ready{job="calibmon",instance="b:1"}', values: _x30 0x9 1x10}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: CalibmonNotReady}
+      - eval_time: 36m
+        alertname: CalibmonNotReady
+        exp_alerts:
+          - exp_labels: {severity: warning, job: calibmon}
+            exp_annotations:
+              summary: calibmon is running but takes no records.
+              description: A replica has not been ready for 15 minutes. /readyz says why, such as a broker that it cannot reach.
+              runbook: docs/runbook.md#calibmonnotready
+      - {eval_time: 41m, alertname: CalibmonNotReady}
+
+  - name: down only once the last replica is, and still when discovery drops it
+    interval: 1m
+    input_series:
+      - {series: 'up{job="calibmon",namespace="met",instance="a:1"}', values: 1x4 0x24 stale}
+      - {series: 'up{job="calibmon",namespace="met",instance="b:1"}', values: 1x11 0x1 1x5 0x9 stale}
+      - {series: 'up{job="calibmon",namespace="met",instance="c:1"}', values: _x50 1x10}
+      - {series: 'up{job="node",instance="d:1"}', values: 0x60}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: CalibmonDown}
+      - eval_time: 26m
+        alertname: CalibmonDown
+        exp_alerts: &down
+          - exp_labels: {severity: critical, job: calibmon, namespace: met}
+            exp_annotations: &down_text
+              summary: calibmon is down.
+              description: No replica has answered a scrape for 5 minutes, so no forecast is being watched.
+              runbook: docs/runbook.md#calibmondown
+      - {eval_time: 45m, alertname: CalibmonDown, exp_alerts: *down}
+      - {eval_time: 50m, alertname: CalibmonDown}
+
+  - name: never scraped at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="node",instance="d:1"}', values: 1x10}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: CalibmonDown
+        exp_alerts: [{exp_labels: {severity: critical}, exp_annotations: *down_text}]

@@ -1,0 +1,56 @@
+rule_files: [../../../deploy/prometheus/rules.yml]
+evaluation_interval: 10m
+tests:
+  - name: a stream is stale by its own cadence, until it gets a pair
+    interval: 10m
+    input_series:
+      - {series: 'calibmon_last_pair_timestamp_seconds{job="calibmon",instance="a:1",series="hourly",model="m",kind="mean",window="90"}', values: 0x179 108000+600x600}
+      - {series: 'calibmon_pair_interval_seconds{job="calibmon",instance="a:1",series="hourly",model="m",kind="mean",window="90"}', values: 3600x780}
+      - {series: 'calibmon_last_pair_timestamp_seconds{job="calibmon",instance="a:1",series="daily",model="m",kind="mean",window="90"}', values: 0x780}
+      - {series: 'calibmon_pair_interval_seconds{job="calibmon",instance="a:1",series="daily",model="m",kind="mean",window="90"}', values: 86400x780}
+    alert_rule_test:
+      - {eval_time: 25h, alertname: CalibmonStreamStale}
+      - eval_time: 27h
+        alertname: CalibmonStreamStale
+        exp_alerts:
+          - exp_labels: {severity: warning, job: calibmon, series: hourly, model: m, kind: mean}
+            exp_annotations:
+              summary: hourly (m, mean) gets no new pairs.
+              description: There has been no pair for over 26 hours and 5 of the stream's usual intervals, so its verdict is out of date. See http://a:1/stream?series=hourly&model=m&kind=mean&level=&threshold=&lead=
+              runbook: docs/runbook.md#calibmonstreamstale
+      - {eval_time: 31h, alertname: CalibmonStreamStale}
+      - {eval_time: 119h, alertname: CalibmonStreamStale}
+    promql_expr_test:
+      - expr: count by (series) (ALERTS{alertname="CalibmonStreamStale"})
+        eval_time: 121h
+        exp_samples: [{labels: '{series="daily"}', value: 1}]
+
+  - name: records arrive for over a day and never pair
+    interval: 10m
+    input_series:
+      - {series: 'calibmon_records_total{job="calibmon",instance="a:1",side="forecast"}', values: 0+5x200}
+      - {series: 'calibmon_ready{job="calibmon",instance="a:1"}', values: 1x200}
+      - {series: 'calibmon_last_pair_timestamp_seconds{job="calibmon",instance="a:1",series="t",window="90"}', values: _x180 108000x20}
+    alert_rule_test:
+      - {eval_time: 25h, alertname: CalibmonNothingJoining}
+      - eval_time: 27h
+        alertname: CalibmonNothingJoining
+        exp_alerts:
+          - exp_labels: {severity: warning, job: calibmon}
+            exp_annotations:
+              summary: calibmon gets records but makes no pairs.
+              description: Records have been arriving for over 26 hours, yet no stream has a recent pair. One side is missing, or the two disagree on series, valid_time or id.
+              runbook: docs/runbook.md#calibmonnothingjoining
+      - {eval_time: 31h, alertname: CalibmonNothingJoining}
+
+  - name: weekly pairs, an idle service and a replica without a share are all in order
+    interval: 10m
+    input_series:
+      - {series: 'calibmon_records_total{job="weekly",instance="a:1",side="forecast"}', values: 0+5x400}
+      - {series: 'calibmon_ready{job="weekly",instance="a:1"}', values: 1x400}
+      - {series: 'calibmon_last_pair_timestamp_seconds{job="weekly",instance="b:1",series="t",window="90"}', values: 0x400}
+      - {series: 'calibmon_pair_interval_seconds{job="weekly",instance="b:1",series="t",window="90"}', values: 604800x400}
+      - {series: 'calibmon_records_total{job="idle",instance="c:1",side="forecast"}', values: 0x400}
+      - {series: 'calibmon_ready{job="idle",instance="c:1"}', values: 1x400}
+    alert_rule_test:
+      - {eval_time: 60h, alertname: CalibmonNothingJoining}
