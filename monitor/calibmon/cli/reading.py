@@ -1,0 +1,130 @@
+"""What `test`, `send` and `climate` share: the options for reading a file."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from calibmon.cli.status import Status
+from calibmon.tables.options import DateOrder, ReadOptions
+
+if TYPE_CHECKING:
+    from calibmon.offline.columns import Source
+
+
+def option(flag: str, metavar: str | None, text: str, panel: str | None = None, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+def _reading(flag: str, metavar: str | None, text: str) -> Any:
+    return option(flag, metavar, text, "Reading the file", show_default=False)
+
+
+Kind = Annotated[
+    Literal["probability", "mean", "quantile", "ensemble"] | None,
+    option("--kind", "KIND", "probability, mean, quantile or ensemble.", case_sensitive=False),
+]
+Forecasts = Annotated[
+    list[str] | None, option("--forecast", "COL", "The column of forecasts; may be repeated.")
+]
+Members = Annotated[
+    str | None,
+    option("--members", "PATTERN", "An ensemble's columns, such as `'m*'`, for --forecast."),
+]
+Levels = Annotated[
+    list[str] | None,
+    option("--level", "A", "A quantile's level, or `{COL}`; once, or once for each --forecast."),
+]
+Thresholds = Annotated[
+    list[str] | None,
+    option("--threshold", "X", "The event is verification > X, a number or `{COL}`."),
+]
+
+
+def member_pattern(kind: str | None, forecast: list[str] | None, members: str | None) -> str | None:
+    """An ensemble's columns, which `--kind ensemble` also takes from --forecast."""
+    if members and forecast:
+        raise ValueError("give --forecast or --members, not both")
+    if kind == "ensemble" and not (members or forecast):
+        raise ValueError("--kind ensemble needs its columns, such as --members 'm*'")
+    return ",".join(forecast) if kind == "ensemble" and forecast else members
+
+
+def _source(
+    status: Status,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, TSV, text, JSON Lines or Parquet, packed or not; `-` is standard input.",
+        ),
+    ],
+    where: Annotated[
+        list[str] | None,
+        _reading("--where", "COL=V", "Use only such rows; also `!=`, `<`, `<=`, `>` and `>=`."),
+    ] = None,
+    missing: Annotated[
+        list[str] | None, _reading("--missing", "CODE", "A code for missing values, such as -999.")
+    ] = None,
+    drop_invalid: Annotated[
+        bool, _reading("--drop-invalid", None, "Leave invalid values out instead of stopping.")
+    ] = False,
+    date_order: Annotated[
+        DateOrder | None, _reading("--date-order", "ORDER", "dmy, mdy or ymd.")
+    ] = None,
+    time_format: Annotated[
+        str | None,
+        _reading("--time-format", "FORMAT", "As for strptime, or epoch, epoch-ms or excel."),
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, _reading("--decimal", "MARK", "The decimal mark, `.` or `,`.")
+    ] = None,
+    delimiter: Annotated[
+        str | None, _reading("--delimiter", "CHAR", "One character, `tab` or `space`.")
+    ] = None,
+    encoding: Annotated[str | None, _reading("--encoding", "NAME", "Such as cp1251.")] = None,
+    header: Annotated[
+        str | None, _reading("--header", "A,B,…", "Column names for a file that has none.")
+    ] = None,
+    comment: Annotated[
+        str, _reading("--comment", "TEXT", "What starts a comment line, if not `#`.")
+    ] = "#",
+) -> "Source":
+    from calibmon.offline.columns import Source
+
+    delimiter = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+    if delimiter and not (len(delimiter) == 1 and delimiter.isascii() and delimiter not in '"\r\n'):
+        raise ValueError("--delimiter is one ASCII character, tab or space")
+    options = ReadOptions(
+        encoding=encoding,
+        delimiter=delimiter,
+        header=tuple(name.strip() for name in header.split(",")) if header else None,
+        comment=comment,
+        decimal=decimal,
+        date_order=date_order,
+        time_format=time_format,
+        missing=tuple(missing or ()),
+        drop_invalid=drop_invalid,
+        note=functools.cache(status.note),  # once, however often a column is read
+        progress=status.progress,
+    )
+    return Source(file, options, where or ())
+
+
+def reads_table(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command FILE and the options for reading it, in place of its first parameter."""
+    _, *shared = inspect.signature(_source).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    def run(**given: Any) -> None:
+        with Status() as status:
+            source = _source(status, **{each.name: given.pop(each.name) for each in shared})
+            command(source, **given)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared)]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__doc__ = command.__doc__
+    return run

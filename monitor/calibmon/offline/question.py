@@ -1,0 +1,201 @@
+"""From a table and a question about it to the archives that answer it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.offline.archive import Archive, derive
+from calibmon.offline.climate import Coefficients, fit_climate
+from calibmon.offline.columns import Forecast, Source, read_leads, read_levels, read_thresholds
+from calibmon.offline.groups import Group, split_rows
+from calibmon.records import Floats
+from calibmon.stats import climate, ensemble
+from calibmon.tables.names import fields
+from calibmon.tables.options import count
+from calibmon.tables.table import Table
+from calibmon.tables.times import UndatedError
+from calibmon.text import show
+
+ClimateChoice: TypeAlias = Coefficients | Literal["fit"] | None
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to test. With `members`, each forecast is derived from that ensemble."""
+
+    forecasts: Sequence[Forecast]
+    observed: str
+    members: str | None = None
+    time: str | None = None
+    by: Sequence[str] = ()
+    lead: str | None = None
+    lead_steps: int = 1
+    climate: ClimateChoice = None
+
+    def __post_init__(self) -> None:
+        if not self.time and (self.lead or self.climate):
+            raise ValueError(f"{'--lead' if self.lead else 'a climate'} needs --time")
+        if self.lead and self.lead_steps > 1:
+            raise ValueError("give --lead or --lead-steps, not both")
+        if self.climate and any(
+            f.kind == "probability" and not f.threshold for f in self.forecasts
+        ):
+            raise ValueError("under a climate a probability needs --threshold, for the anomaly")
+
+
+class Archives:
+    """Reads and checks the table at once, and makes each archive when it is asked for."""
+
+    def __init__(self, source: Source, question: Question) -> None:
+        self._question, forecasts = question, question.forecasts
+        templates = [question.lead, *(text for f in forecasts for text in (f.level, f.threshold))]
+        # Rows that differ in level, threshold or lead are different streams.
+        by = [*question.by, *(name for text in templates for name in fields(text or ""))]
+        others = [question.observed, question.time, *by]
+        if question.members:
+            self._table = table = source.read(others, members=question.members)
+            members = table.members(question.members, others)
+            self._values = {question.members: members}
+            self._warn_if_small(ensemble.sizes(members)[table.selected])
+        else:
+            self._table = table = source.read([*others, *(f.column for f in forecasts)])
+            self._values = {f.column: _read_forecasts(table, f) for f in forecasts}
+        self._observed = _read_observed(table, question)
+        self._time, self._dated = _read_times(table, question)
+        self._leads = read_leads(table, question.lead) if question.lead else None
+        self._levels = {f.level: read_levels(table, f.level) for f in forecasts if f.level}
+        self._thresholds = {
+            f.threshold: read_thresholds(table, f.threshold) for f in forecasts if f.threshold
+        }
+        self._groups = split_rows(table, {name: table.labels(name) for name in by}, self._time)
+        self._warn_of_shared_times()
+
+    def __len__(self) -> int:
+        return len(self._groups) * len(self._question.forecasts)
+
+    def __iter__(self) -> Iterator[Archive]:
+        for group in self._groups:
+            normal = self._question.climate
+            if normal == "fit":
+                assert self._time is not None
+                normal = fit_climate(group, self._time, self._observed, self._table.options)
+            for forecast in self._question.forecasts:
+                if (archive := self._archive(group, forecast, normal)) is not None:
+                    yield archive
+
+    def _archive(self, group: Group, of: Forecast, normal: Coefficients | None) -> Archive | None:
+        rows = group.rows
+        level, threshold, lead = (
+            None if numbers is None else float(numbers[rows[0]])
+            for numbers in (
+                self._levels.get(of.level or ""),
+                self._thresholds.get(of.threshold or ""),
+                self._leads,
+            )
+        )
+        if any(number != number for number in (level, threshold, lead)):
+            self._table.options.note(
+                f"{count(len(rows), 'row')} without a level, threshold or lead dropped, "
+                f"from {self._table.place(rows.min())} on"
+            )
+            return None
+        observed, values = _at(self._observed, rows), _at(self._values[of.column], rows)
+        time = None if self._time is None else _at(self._time, rows)
+        members, levels, shift = values if values.ndim > 1 else None, None, np.zeros(1)
+        if normal:
+            assert time is not None
+            shift = climate.normal(*normal, time)
+        assert of.kind != "ensemble"
+        if members is not None:
+            values, levels = derive(members, of.kind, level, (threshold or 0.0) + shift)
+        if normal:
+            observed = observed - shift
+            values = values if of.kind == "probability" else values - shift
+            members = None if members is None else members - shift[:, np.newaxis]
+        missing = np.isnan(observed) | np.isnan(values)
+        if time is not None:
+            missing |= np.isnan(time)
+        archive = Archive(
+            group.labels,
+            of.column,
+            of.kind,
+            level,
+            threshold,
+            lead,
+            self._question.lead_steps,
+            normal,
+            int(np.count_nonzero(missing)),
+            observed,
+            values,
+            time if self._dated else None,
+            members,
+            levels,
+        )
+        return archive.take(np.flatnonzero(~missing)) if archive.dropped else archive
+
+    def _warn_if_small(self, sizes: NDArray[np.intp]) -> None:
+        usual = int(np.median(sizes[sizes > 0])) if sizes.any() else ensemble.SMALL
+        if usual < ensemble.SMALL and any(
+            f.kind != "probability" for f in self._question.forecasts
+        ):
+            self._table.options.note(
+                f"with {count(usual, 'member')} the mean and the quantiles are noisy, and the "
+                "test may reject them even if the ensemble is perfect"
+            )
+
+    def _warn_of_shared_times(self) -> None:
+        if self._time is not None:
+            time = self._time
+            if shared := sum(
+                np.count_nonzero(np.diff(_at(time, g.rows)) == 0) for g in self._groups
+            ):
+                self._table.options.note(
+                    f"{count(int(shared), 'row')} with the time of an earlier row; the test takes "
+                    "them as independent cases, so give --by if they are other leads or models"
+                )
+
+
+def _at(values: Floats, rows: NDArray[np.intp]) -> Floats:
+    whole = len(rows) == len(values) and (rows[1:] > rows[:-1]).all()
+    return values if whole else values[rows]
+
+
+def _read_forecasts(table: Table, forecast: Forecast) -> Floats:
+    values = table.numbers(forecast.column)
+    if forecast.kind == "probability":
+        outside = (values < 0) | (values > 1)
+        mend = "--missing names a code for missing values; "
+        if np.fmax.reduce(values) > 2:
+            mend = f"For per cent, give --forecast '{{{forecast.column}}}%'; "
+        table.refuse(outside, forecast.column, "is not a probability from 0 to 1", mend)
+        values[outside] = np.nan
+    return values
+
+
+def _read_observed(table: Table, question: Question) -> Floats:
+    values = table.numbers(question.observed)
+    if any(f.kind == "probability" and not f.threshold for f in question.forecasts):
+        other = (values != 0) & (values != 1) & ~np.isnan(values)
+        mend = "--threshold X tests the event verification > X; "
+        table.refuse(other, question.observed, "is neither 0 nor 1", mend)
+        values[other] = np.nan
+    return values
+
+
+def _read_times(table: Table, question: Question) -> tuple[Floats | None, bool]:
+    """What puts the rows in order, and whether that is dates."""
+    if not question.time:
+        return None, False
+    try:
+        return table.times(question.time), True
+    except UndatedError:
+        if question.climate or question.lead:
+            raise
+        table.options.note(
+            f"column {show(question.time)} has numbers, not dates, and only puts the rows in "
+            "order; for spreadsheet dates give --time-format excel"
+        )
+        return table.numbers(question.time), False

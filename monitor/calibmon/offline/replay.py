@@ -1,0 +1,106 @@
+"""What the monitor would have done: an archive's pairs, in turn, through the service's engine."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.config.monitors import MonitorSettings
+from calibmon.config.settings import Settings
+from calibmon.offline.archive import Archive
+from calibmon.records import SECOND, Batch, Floats, StreamKey
+from calibmon.tables.options import Progress
+
+_PAIRS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Alert:
+    """A spell in which a window was not fine. Its places count the archive's pairs from 0."""
+
+    window: int
+    raised: int
+    critical: int | None
+    resolved: int | None  # None if it lasts to the end
+    peak_statistic: float
+
+    @property
+    def severity(self) -> str:
+        return "warning" if self.critical is None else "critical"
+
+
+@dataclass(frozen=True)
+class Course:
+    """One window after each pair. The numbers are NaN while it is not testable."""
+
+    window: int
+    statistic: Floats
+    warning_threshold: Floats
+    critical_threshold: Floats
+    alert_state: NDArray[np.int8]
+
+    def alerts(self) -> Iterator[Alert]:
+        edges = np.flatnonzero(np.diff(self.alert_state > 0, prepend=False, append=False))
+        for start, end in edges.reshape(-1, 2).tolist():
+            critical = self.alert_state[start:end] == 2
+            yield Alert(
+                self.window,
+                start,
+                start + int(critical.argmax()) if critical.any() else None,
+                end if end < len(self.alert_state) else None,
+                float(self.statistic[start:end].max()),
+            )
+
+
+@dataclass(frozen=True)
+class Replay:
+    time: Floats | None  # of each pair
+    courses: list[Course]
+
+    def alerts(self) -> list[Alert]:
+        found = (alert for course in self.courses for alert in course.alerts())
+        return sorted(found, key=lambda alert: alert.raised)
+
+
+def replay(archive: Archive, monitor: MonitorSettings, progress: Progress) -> Replay:
+    from calibmon.engine import Engine
+
+    progress("Loading the engine", 0, 1)
+    # The archive holds anomalies already.
+    monitor = monitor.model_copy(update={"series": "*", "climate": None, "max_pending": None})
+    engine = Engine(Settings(monitors=(monitor,)))
+    time, lead = _clock(archive)
+    key = StreamKey("replay", "default", archive.kind, archive.level, archive.threshold, lead)
+    shared_times = bool((np.diff(time) == 0).any())
+    courses = [
+        Course(window, *np.full((3, len(archive)), np.nan), np.zeros(len(archive), np.int8))  # type: ignore[call-arg]
+        for window in monitor.windows
+    ]
+    for start in range(0, len(archive), _PAIRS_AT_ONCE):
+        part = slice(start, start + _PAIRS_AT_ONCE)
+        pairs = archive.take(part)
+        size = len(pairs)
+        batch = Batch(
+            [key, key.series],
+            np.repeat(np.arange(2, dtype=np.int32), size),
+            np.tile(time[part], 2),
+            np.concatenate([pairs.forecast, pairs.observed]),
+            None if pairs.levels is None else np.append(pairs.levels, np.full(size, np.nan)),
+            [f"{place:012d}" for place in range(start, start + size)] * 2 if shared_times else None,
+        )
+        trace = engine.apply(batch, trace=True).trace
+        for course in courses:
+            rows = trace[(trace["window"] == course.window) & ~np.isnan(trace["statistic"])]
+            for name in ("statistic", "warning_threshold", "critical_threshold", "alert_state"):
+                getattr(course, name)[start + rows["row"] - size] = rows[name]
+        progress("Replaying", start + size, len(archive))
+    return Replay(archive.time, courses)
+
+
+def _clock(archive: Archive) -> tuple[Floats, int | None]:
+    """Times and a lead under which the engine finds the overlaps that the single test finds."""
+    if archive.time is not None and archive.lead_steps == 1:
+        return archive.time, round(archive.lead) if archive.lead else None
+
+    return np.arange(len(archive), dtype=np.float64) * SECOND, archive.lead_steps * SECOND

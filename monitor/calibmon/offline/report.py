@@ -1,0 +1,168 @@
+"""Findings as tables for people."""
+
+import sys
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from calibmon.offline.findings import Finding, names
+from calibmon.offline.replay import Course, Replay
+from calibmon.tables.options import count
+from calibmon.tables.times import format_times
+
+_STYLES = {
+    "rejected": "bold red",
+    "not rejected": "green",
+    "not testable": "yellow",
+    "critical": "bold red",
+    "warning": "yellow",
+}
+_BARS = "▁▂▃▄▅▆▇█"
+_SPARK_WIDTH = 48
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def p_text(p_value: float) -> str:
+    return "–" if np.isnan(p_value) else f"{p_value:.3f}" if p_value >= 1e-3 else f"{p_value:.1e}"
+
+
+def statistic_text(statistic: float) -> str:
+    return "–" if np.isnan(statistic) else "∞" if np.isinf(statistic) else f"{statistic:.3f}"
+
+
+def title(name: list[tuple[str, str]]) -> str:
+    plain = ("forecast", "kind")
+    return printable(", ".join(v if key in plain else f"{key} {v}" for key, v in name if v))
+
+
+def console() -> Console:
+    """Lines are folded for a terminal only; a file gets one line for each row."""
+    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no τ
+        sys.stdout.reconfigure(errors="replace")
+    width = None if sys.stdout.isatty() else 10_000
+    return Console(width=width, markup=False, emoji=False, highlight=False)
+
+
+def plain_table(*columns: str, right: tuple[str, ...] = ()) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in columns:
+        table.add_column(Text(name), justify="right" if name in right else "left", overflow="fold")
+    return table
+
+
+def show_findings(findings: list[Finding], significance: float) -> None:
+    out, named = console(), names(findings)
+    numbers = ("pairs", "dropped", "τ", "p-value", "bias", "bias p")
+    keys = [printable(key) for key, _ in named[0]]
+    table = plain_table(*keys, *numbers, "verdict", right=numbers)
+    rows = [
+        [
+            *(printable(value) for _, value in name),
+            f"{finding.result.n:,}",
+            f"{finding.archive.dropped:,}",
+            statistic_text(finding.result.statistic),
+            p_text(finding.result.p_value),
+            f"{finding.result.bias:+.3g}" if finding.result.n else "–",
+            p_text(finding.result.bias_p_value),
+        ]
+        for finding, name in zip(findings, named, strict=True)
+    ]
+    # Where the sentences have no room beside the figures, they follow the table.
+    used = sum(max(map(len, column)) + 2 for column in zip([*keys, *numbers], *rows, strict=True))
+    beside = out.width - used > 75
+    if beside:
+        table.add_column("diagnosis")
+    for finding, row in zip(findings, rows, strict=True):
+        verdict = Text(finding.verdict, _STYLES[finding.verdict])
+        table.add_row(*row, verdict, *[_diagnosis(finding)] * beside)
+    print_table(out, table)
+    if not beside:
+        out.print()
+        for finding, name in zip(findings, named, strict=True):
+            out.print(Text(f"{title(name)}: " if name else "") + _diagnosis(finding))
+    out.print("\n" + _summary(findings, significance))
+    for finding, name in zip(findings, named, strict=True):
+        if finding.replay:
+            out.print(f"\nReplay{' of ' * bool(name)}{title(name)}", style="bold")
+            _show_replay(out, finding.replay)
+
+
+def print_table(out: Console, table: Table) -> None:
+    with out.capture() as drawn:
+        out.print(table)
+    print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
+
+
+def _diagnosis(finding: Finding) -> Text:
+    if finding.verdict == "not rejected" and finding.result.peak_deviation:
+        return Text(f"within chance: {finding.result.diagnosis}", "dim")
+    return Text(finding.result.diagnosis)
+
+
+def _summary(findings: list[Finding], significance: float) -> str:
+    tested = sum(finding.result.testable for finding in findings)
+    rejected = sum(finding.verdict == "rejected" for finding in findings)
+    level = f"at the {100 * significance:g}% level"
+    if not tested:
+        return "Nothing could be tested."
+    if len(findings) == 1:
+        text = f"Reliability is {findings[0].verdict} {level}."
+    else:
+        text = (
+            f"Reliability is rejected in {rejected:,} of {count(tested, 'test')} {level}; "
+            f"chance alone rejects {tested * significance:.3g} on average."
+        )
+    if any(finding.archive.lead or finding.archive.lead_steps > 1 for finding in findings):
+        text += "\nThe allowance for overlapping leads rests on simulation, not on a theorem."
+    return text
+
+
+def _show_replay(out: Console, replay: Replay) -> None:
+    def when(place: int | None) -> str:
+        if place is None:
+            return "–"
+        return (
+            f"pair {place + 1:,}" if replay.time is None else format_times(replay.time[[place]])[0]
+        )
+
+    end = len(replay.courses[0].statistic) - 1
+    out.print(f"τ from {when(0)} to {when(end)}; a full bar has reached the warning threshold")
+    for course in replay.courses:
+        out.print(Text(f"  window {course.window:<7,} ") + _sparkline(course))
+    alerts = replay.alerts()
+    if not alerts:
+        out.print("No alert would have been raised.")
+        return
+    out.print()
+    columns = ("severity", "window", "raised", "critical from", "resolved", "highest τ")
+    table = plain_table(*columns, right=("window", "highest τ"))
+    for alert in alerts:
+        table.add_row(
+            Text(alert.severity, _STYLES[alert.severity]),
+            f"{alert.window:,}",
+            when(alert.raised),
+            when(alert.critical),
+            "still on" if alert.resolved is None else when(alert.resolved),
+            statistic_text(alert.peak_statistic),
+        )
+    print_table(out, table)
+
+
+def _sparkline(course: Course) -> Text:
+    if np.isnan(course.statistic).all():
+        return Text("never testable", "yellow")
+    starts = np.unique(np.arange(_SPARK_WIDTH) * len(course.statistic) // _SPARK_WIDTH)
+    with np.errstate(invalid="ignore"):
+        shares = np.fmax.reduceat(course.statistic / course.warning_threshold, starts)
+    line = Text()
+    for share, state in zip(shares, np.maximum.reduceat(course.alert_state, starts), strict=True):
+        bar = " " if np.isnan(share) else _BARS[int(min(share, 1) * (len(_BARS) - 1))]
+        line.append(bar, ("", "yellow", "red")[state])
+    return line

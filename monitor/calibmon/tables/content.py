@@ -1,0 +1,122 @@
+"""From a path to bytes, and from bytes in any encoding to UTF-8 lines."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from calibmon.tables.options import ReadOptions, TableError
+from calibmon.text import show
+
+_PACKED: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh9": bz2.decompress,
+    b"\xfd7zXZ\x00": lzma.decompress,
+}
+_FOREIGN = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x89HDF": "an HDF5 or NetCDF file",
+    b"CDF\x01": "a NetCDF file",
+    b"CDF\x02": "a NetCDF file",
+    b"ARROW1": "an Arrow file",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+    b"%PDF": "a PDF",
+}
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load(path: Path) -> bytes:
+    """The unpacked bytes of a file, or of standard input for `-`."""
+    try:
+        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    except OSError as error:
+        raise TableError(f"cannot read {show(path.name)}: {error.strerror}") from None
+    for magic, unpack in _PACKED.items():
+        if data.startswith(magic):
+            try:
+                data = unpack(data)
+            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
+                raise TableError(f"the packed file is damaged or cut short: {error}") from None
+    for magic, what in _FOREIGN.items():
+        if data.startswith(magic):
+            raise TableError(f"the file is {what}: save the table as CSV or Parquet")
+    return data
+
+
+def as_lines(data: bytes, options: ReadOptions) -> bytes:
+    """UTF-8 without a byte-order mark, with every line ended by a line feed."""
+    encoding = options.encoding or _wide_encoding(data)
+    if encoding:
+        data = _recode(data, encoding)
+    elif not data.isascii():
+        data = _mend_utf8(data, options)
+    # Files that were joined end to end have a mark at each seam.
+    if not data.isascii():
+        data = data.replace(codecs.BOM_UTF8, b"")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.removesuffix(b"\x1a")  # the end-of-file character of DOS
+    if not data or data.isspace():
+        raise TableError("the file is empty")
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 4 > 10 * head[1 - start :: 2].count(0):
+            return encoding
+    return None
+
+
+def _recode(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except LookupError:
+        raise TableError(f"--encoding {show(encoding)} is not a known encoding") from None
+    except UnicodeError as error:
+        raise TableError(f"the file is not {encoding} ({error}): give its --encoding") from None
+
+
+def _mend_utf8(data: bytes, options: ReadOptions) -> bytes:
+    """Reads bytes that are not UTF-8 as Windows-1252, if they look like Western accents."""
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    else:
+        return data
+    text = data.decode(errors="surrogateescape")
+    # Other scripts have such bytes in long runs, and five bytes mean nothing in Windows-1252.
+    if re.search("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
+        raise TableError(
+            f"line {line} is not UTF-8: give the file's --encoding, such as cp1251 or shift_jis"
+        )
+
+    def western(text: str) -> str:
+        return re.sub(
+            "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text
+        )
+
+    word = re.search(r"\w{0,20}[\udc80-\udcff]+\w*", text)
+    assert word
+    options.note(
+        f"line {line} is not UTF-8 and was read as Windows-1252, giving {show(western(word[0]))}; "
+        "if that is wrong, give --encoding"
+    )
+    return western(text).encode()

@@ -1,0 +1,123 @@
+"""Finds the delimiter and the header of a text table from its first lines."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from calibmon.tables.names import Wanted
+from calibmon.tables.numbers import is_value
+from calibmon.tables.options import ReadOptions, TableError
+from calibmon.text import show
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SAMPLE_BYTES = 2**20
+_SAMPLE_LINES = 1000
+_ROWS_COMPARED = 20
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str  # a space stands for any run of spaces and tabs
+    names: list[str]
+    header: str | None  # the line as written
+    skipped: int  # lines above the first row
+    sample: list[list[str]]  # the first rows
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip(" ")
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(data: bytes, wanted: Wanted, options: ReadOptions) -> Layout:
+    end = data.find(b"\n", _SAMPLE_BYTES)
+    lines = data[: end if end > 0 else None].decode().split("\n")[:_SAMPLE_LINES]
+    delimiters = (options.delimiter,) if options.delimiter else _DELIMITERS
+    if options.header:
+        return _headless(lines, delimiters, options)
+    candidates = [_best_header(lines, delimiter, wanted, options) for delimiter in delimiters]
+    score, layout = max(candidates, key=lambda candidate: candidate[0])
+    if not score[0] and sum(map(_is_data, layout.names)) > len(layout.names) / 2:
+        raise TableError(
+            f"line {layout.skipped} holds values, and no line above it names the columns: "
+            "name them with --header, such as --header time,obs,forecast"
+        )
+    return _below_header(layout, lines, options)
+
+
+def _is_data(cell: str) -> bool:
+    return bool(re.match(r"[-+−]?[.,]?\d", cell))
+
+
+def _rows(lines: list[str], delimiter: str, comment: str) -> list[tuple[int, list[str]]]:
+    """The lines that are neither empty nor comments, with their places."""
+    rows = ((at, split(line, delimiter)) for at, line in enumerate(lines))
+    return [(at, row) for at, row in rows if any(row) and not _is_comment(lines[at], comment)]
+
+
+def _is_comment(line: str, comment: str) -> bool:
+    return bool(comment) and line.lstrip().startswith(comment)
+
+
+def _best_header(
+    lines: list[str], delimiter: str, wanted: Wanted, options: ReadOptions
+) -> tuple[tuple[int, ...], Layout]:
+    """The line that names most of the wanted columns, then the one that most looks like names."""
+    rows = _rows(lines, delimiter, options.comment)
+    best: tuple[tuple[int, ...], Layout] = ((0,), Layout(delimiter, [], None, 0, []))
+    passed = 0
+    for at, line in enumerate(lines):
+        passed += passed < len(rows) and rows[passed][0] == at
+        # NumPy and gnuplot write their header as a comment.
+        commented = _is_comment(line, options.comment)
+        names = split(line.lstrip().removeprefix(options.comment) if commented else line, delimiter)
+        if not any(names):
+            continue
+        below = [row for _, row in rows[passed : passed + _ROWS_COMPARED]]
+        fitting = sum(len(row) == len(names) for row in below)
+        fits = len(names) > 1 and 2 * fitting >= len(below) > 0
+        words = sum(bool(name) and not _is_data(name) for name in names)
+        score = (wanted.found_in(names), fits, words if fits else 0, not commented)
+        if score > best[0]:
+            sample = [row for _, row in rows[passed:]]
+            best = score, Layout(delimiter, names, line, at + 1, sample)
+        if passed > 200:
+            break
+    return best
+
+
+def _headless(lines: list[str], delimiters: tuple[str, ...], options: ReadOptions) -> Layout:
+    names = list(options.header or ())
+    layouts = [
+        Layout(mark, names, None, 0, [row for _, row in _rows(lines, mark, options.comment)])
+        for mark in delimiters
+    ]
+    return max(layouts, key=lambda layout: sum(len(row) == len(names) for row in layout.sample))
+
+
+def _below_header(layout: Layout, lines: list[str], options: ReadOptions) -> Layout:
+    """Allows for a row of units, and for a column that the header leaves out."""
+    names, skipped, sample = layout.names, layout.skipped, layout.sample
+    above = _rows(lines[: skipped - 1], layout.delimiter, options.comment) if skipped else []
+    if any(len(row) == len(names) and all(map(_is_data, row)) for _, row in above):
+        options.note(f"the header is on line {skipped}, and the values above it were skipped")
+    if len(sample) > 1 and split(lines[skipped], layout.delimiter) == sample[0]:
+        has_values = any(_is_data(cell) or is_value(cell, options) for cell in sample[0])
+        if not has_values and any(map(_is_data, sample[1])):
+            options.note(f"line {skipped + 1} was skipped as units: {show(lines[skipped])}")
+            skipped, sample = skipped + 1, sample[1:]
+    first = sample[:_ROWS_COMPARED]
+    if first and all(len(row) == len(names) + 1 for row in first):
+        if not any(row[-1] for row in first):
+            names = [*names, ""]
+        elif [row[0] for row in first] == [str(number + 1) for number in range(len(first))]:
+            # R's write.table numbers the rows, but so might a file with unquoted decimal commas.
+            names = names if layout.delimiter == "," else ["", *names]
+    elif first and not names[-1] and all(len(row) == len(names) - 1 for row in first):
+        names = names[:-1]
+    return Layout(layout.delimiter, names, layout.header, skipped, sample)

@@ -1,0 +1,143 @@
+"""Turns a column of cells into numbers."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from calibmon.records import Floats
+from calibmon.tables.options import ReadOptions, TableError
+from calibmon.text import show
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+_MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "#n/a", "<na>", r"\n")
+_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_SIGNS = str.maketrans("−–－＋．，％’\u00a0\u202f\u2009", "---+.,%'   ", "$€£¥")
+_OWED = re.compile(r"\( ?(.+?) ?\)|(.+)-")  # an accountant's negative numbers
+# 1,234 and 1.234: a thousand and more, or one and a bit.
+_IN_DOUBT = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _form(decimal: str) -> re.Pattern[str]:
+    group, point = "[,' ]" if decimal == "." else "[.' ]", re.escape(decimal)
+    whole = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d*"
+    return re.compile(rf"([-+]?)({whole})(?:{point}(\d*))?(?:[eEdD]([-+]?\d{{1,4}}))? ?(%?)")
+
+
+_FORMS = {mark: _form(mark) for mark in ".,"}
+
+
+def is_value(cell: str, options: ReadOptions) -> bool:
+    """Whether a word can stand for a number, or for a missing one."""
+    return bool(cell) and (cell.lower() in (*_MISSING, *_TRUTH) or cell in options.missing)
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
+    """The value of one cell, or None if it has none with this decimal mark."""
+    text = cell.translate(_SIGNS).strip()
+    if owed := _OWED.fullmatch(text):
+        text = f"-{owed[1] or owed[2]}"
+    match = _FORMS[decimal].fullmatch(text)
+    if not match or not (match[2] or match[3]):
+        return _TRUTH.get(cell.lower())
+    sign, whole, fraction, exponent, percent = match.groups()
+    power = int(exponent or 0) - 2 * len(percent)
+    return float(f"{sign}0{re.sub(r'[^0-9０-９]', '', whole)}.{fraction or 0}e{power}")
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark under which more of the cells are numbers; None if that does not settle it."""
+    lead = sum(
+        (parse_number(cell, ".") is not None) - (parse_number(cell, ",") is not None)
+        for cell in set(cells)
+        if "." in cell or "," in cell
+    )
+    return "." if lead > 0 else "," if lead < 0 else None
+
+
+def blank_missing(cells: Any, options: ReadOptions) -> Any:
+    """The cells trimmed, with null for every word or code that means missing."""
+    cells = pc.utf8_trim(cells, " \t\n\0\u00a0\u200b\u3000")
+    codes = pa.array([*_MISSING, *(code.strip().lower() for code in options.missing)])
+    return pc.if_else(pc.is_in(pc.utf8_lower(cells), codes), None, cells)
+
+
+def to_floats(column: Any) -> Floats:
+    """A writable copy, with NaN for null."""
+    values: Floats = column.cast(pa.float64(), safe=False).to_numpy()
+    return values if values.flags.writeable else values.copy()
+
+
+def parse_numbers(
+    column: Any, name: str, options: ReadOptions, hint: str | None
+) -> tuple[Floats, Mask]:
+    """The values, NaN where missing, and which cells are not numbers.
+
+    `hint` is the decimal mark seen elsewhere in the file. If there is none it is "", or None
+    where a decimal comma is as likely as a point.
+    """
+    mark = options.decimal
+    if not pa.types.is_string(column.type):
+        values, invalid = to_floats(column), np.zeros(len(column), bool)
+    elif (mark or hint) in (".", "") and (plain := _cast(column)) is not None:
+        values, invalid = plain, np.zeros(len(column), bool)
+    else:
+        cells = blank_missing(column, options)
+        mark = mark or _settle_mark(cells, name, hint)
+        values, invalid = _parse_spelled(cells, name, mark, options)
+    for code in options.missing:
+        for number in {parse_number(code, "."), parse_number(code, mark or ".")} - {None}:
+            values[values == number] = np.nan
+    return values, invalid
+
+
+def _cast(cells: Any) -> Floats | None:
+    try:
+        return to_floats(cells)
+    except pa.ArrowInvalid:
+        return None
+
+
+def _settle_mark(cells: Any, name: str, hint: str | None) -> str:
+    marked = cells.filter(pc.match_substring_regex(cells, "[.,．，]"))
+    doubtful = pc.match_substring_regex(marked, _IN_DOUBT)
+    if mark := decimal_mark(marked.filter(pc.invert(doubtful))[:10_000].to_pylist()):
+        return mark
+    examples = marked.filter(doubtful)[:10_000].to_pylist()
+    if not examples:
+        return "."
+    seen = {"," if "," in cell else "." for cell in examples}
+    # A mark that the rest of the file does not use may group thousands, or come from elsewhere.
+    if seen == {"." if hint == "" else hint}:
+        return seen.pop()
+    raise TableError(
+        f"column {show(name)} has {show(examples[0])}, whose mark may be a decimal mark or may "
+        "group thousands: give the decimal mark with --decimal . or --decimal ,"
+    )
+
+
+def _parse_spelled(cells: Any, name: str, mark: str, options: ReadOptions) -> tuple[Floats, Mask]:
+    """Arrow reads the plain cells, and Python each distinct one of the rest."""
+    plain = cells
+    if mark == ",":
+        plain = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
+    if (values := _cast(plain)) is not None:
+        return values, np.zeros(len(values), bool)
+    odd = pc.invert(pc.match_substring_regex(plain, _PLAIN)).fill_null(False)
+    values = to_floats(pc.if_else(odd, None, plain))
+    rest = cells.filter(odd).combine_chunks().dictionary_encode()
+    spelled = rest.dictionary.to_pylist()
+    parsed = [parse_number(cell, mark) for cell in spelled]
+    for cell, number in zip(spelled, parsed, strict=True):
+        if number is not None and re.search(f"[%(]|-$|{_IN_DOUBT}", cell):
+            options.note(f"in column {show(name)}, {show(cell)} was read as {number:g}")
+            break
+    invalid = odd.to_numpy()
+    values[invalid] = np.array(parsed, np.float64)[rest.indices.to_numpy()]
+    return values, invalid & np.isnan(values)

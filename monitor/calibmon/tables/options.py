@@ -1,0 +1,34 @@
+"""What a user can tell the reader, and how it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
+# Called with what is being done, how much of it is done, and how much there is.
+Progress: TypeAlias = Callable[[str, int, int], None]
+
+
+class TableError(ValueError):
+    """The input cannot be used as it is. The message names the place, the cause and the mend."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Whatever is None is worked out from the file."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: tuple[str, ...] | None = None  # column names for a file that has none
+    comment: str = "#"
+    decimal: str | None = None
+    date_order: DateOrder | None = None
+    time_format: str | None = None
+    missing: tuple[str, ...] = ()
+    drop_invalid: bool = False
+    note: Callable[[str], None] = lambda text: None  # hears of everything assumed or skipped
+    progress: Progress = lambda task, done, total: None
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

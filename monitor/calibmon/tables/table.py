@@ -1,0 +1,177 @@
+"""A table that has been read: its columns as numbers, times or text, and what is wrong in them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from calibmon.records import LARGEST_VALUE, Floats
+from calibmon.tables import names as naming
+from calibmon.tables.numbers import Mask, parse_numbers
+from calibmon.tables.options import ReadOptions, TableError, count
+from calibmon.tables.times import parse_times
+from calibmon.text import show
+
+_USUAL_CODES = (-999, -9999, -999.9, -9999.9, -99999)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of text, as an index into its distinct values."""
+
+    codes: NDArray[np.intp]
+    values: list[str]  # "" for an empty cell
+
+    def at(self, rows: NDArray[np.intp]) -> list[str]:
+        return list(map(self.values.__getitem__, self.codes[rows].tolist()))
+
+    def present(self) -> Mask:
+        return np.array([bool(value) for value in self.values])[self.codes]
+
+
+def unreadable(first: str, many: int, what: str, options: ReadOptions, mend: str = "") -> None:
+    """Stops at invalid rows or values, or reports that they are dropped."""
+    if options.drop_invalid:
+        options.note(f"{count(many, f'invalid {what}')} dropped; {first}")
+        return
+    more = f" ({many - 1:,} more like it)" if many > 1 else ""
+    raise TableError(f"{first}{more}. {mend}--drop-invalid leaves such {what}s out")
+
+
+class Table:
+    """Rows never move: `selected` marks those in use, so that each keeps its line.
+
+    Wherever a column is named, a template such as `{date} {hour}:00` may stand.
+    """
+
+    def __init__(
+        self,
+        names: list[str],
+        columns: dict[int, Any],
+        lines: NDArray[np.int64],
+        options: ReadOptions,
+        decimal: str | None,
+        unit: str = "line",
+    ) -> None:
+        self.names = names
+        self.options = options
+        self.selected: Mask = np.ones(len(lines), bool)  # only these rows are checked
+        self._columns = columns
+        self._lines = lines
+        self._decimal = decimal
+        self._unit = unit
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def place(self, row: int) -> str:
+        return f"{self._unit} {self._lines[row]}"
+
+    def refuse(self, rows: Mask, name: str, why: str, mend: str = "") -> None:
+        """Stops at the invalid cells of a column. If it returns, the caller drops them."""
+        if rows.any() and (rows := rows & self.selected).any():
+            row = int(rows.argmax())
+            value = show(self._column(name)[row].as_py())
+            first = f"{self.place(row)}, column {show(name)}: {value} {why}"
+            unreadable(first, int(rows.sum()), "value", self.options, mend)
+
+    def numbers(self, name: str) -> Floats:
+        """NaN where a value is missing or invalid."""
+        return self._numbers(self._column(name), name)
+
+    def times(self, name: str) -> Floats:
+        """Microseconds since 1970; NaN where a time is missing or invalid."""
+        times, invalid = parse_times(self._scalars(name), name, self.options, self._decimal)
+        self.refuse(invalid, name, "is not a time", "--time-format gives its spelling; ")
+        return times
+
+    def labels(self, name: str) -> Labels:
+        return _labels(self._text(name))
+
+    def fill(self, template: str) -> Labels:
+        """A template's text for each row; without a column in it, the same for all."""
+        return self.labels(template) if naming.fields(template) else self.constant(template)
+
+    def constant(self, text: str) -> Labels:
+        return Labels(np.broadcast_to(np.intp(0), len(self)), [text])
+
+    def members(self, pattern: str, besides: Sequence[str | None]) -> Floats:
+        """A row of ensemble members for each row, from matching columns or from one of lists."""
+        taken = naming.Wanted(besides)
+        names = [n for n in self.names if n and naming.matches(n, pattern) and n not in taken]
+        if not names:
+            raise TableError(f"no column matches {show(pattern)}. {naming.listing(self.names)}")
+        if len(families := {re.sub(r"\d+", "", name): name for name in reversed(names)}) > 1:
+            shown = ", ".join(map(show, reversed(families.values())))
+            self.options.note(f"the {len(names)} member columns have unlike names: {shown}")
+        members = []
+        for name in names:
+            column = self._column(name)
+            if not pa.types.is_nested(column.type) or pa.types.is_struct(column.type):
+                members.append(self.numbers(name))
+                continue
+            size = pc.max(pc.list_value_length(column)).as_py() or 1
+            for at in range(size):
+                item = pc.list_slice(column, at, at + 1, return_fixed_size_list=True)
+                members.append(self._numbers(pc.list_element(item, 0), name))
+        return np.column_stack(members)
+
+    def _numbers(self, column: Any, name: str) -> Floats:
+        kind = column.type
+        if not (pa.types.is_float64(kind) or pa.types.is_integer(kind)):
+            # By way of text, a 32-bit 0.1 stays 0.1.
+            column = _as_text(column, name)
+        values, invalid = parse_numbers(column, name, self.options, self._decimal)
+        self.refuse(invalid, name, "is not a number", "--missing names a code for missing values; ")
+        huge = np.abs(values) > LARGEST_VALUE
+        self.refuse(huge, name, f"is not a finite number below {LARGEST_VALUE:g}")
+        values[huge] = np.nan
+        lowest = np.fmin.reduce(values, initial=0.0, where=self.selected)
+        if lowest in _USUAL_CODES:
+            self.options.note(
+                f"column {show(name)} has {lowest:g}, which was read as a number; "
+                f"if it means missing, give --missing {lowest:g}"
+            )
+        return values
+
+    def _column(self, name: str) -> Any:
+        parts = naming.split_template(name)
+        if len(parts) == 1 or name in self.names:
+            return self._columns[naming.find(self.names, name)]
+        pieces = [self._text(part) if at % 2 else part for at, part in enumerate(parts)]
+        return pc.binary_join_element_wise(*pieces, "")  # null if any of the cells is empty
+
+    def _scalars(self, name: str) -> Any:
+        column = self._column(name)
+        return column if pa.types.is_temporal(column.type) else _as_text(column, name)
+
+    def _text(self, name: str) -> Any:
+        text = pc.utf8_trim(_as_text(self._column(name), name), " \t\n\0\u00a0\u200b\u3000")
+        return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def _as_text(column: Any, name: str) -> Any:
+    # A duration would lose its unit.
+    if not (pa.types.is_nested(column.type) or pa.types.is_duration(column.type)):
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowException:
+            pass
+    raise TableError(f"column {show(name)} holds {column.type}, where single values are needed")
+
+
+def _labels(text: Any) -> Labels:
+    coded = text.fill_null("").combine_chunks().dictionary_encode()
+    # macOS stores an accent apart from its letter; it is the same name.
+    index: dict[str, int] = {}
+    merged = [
+        index.setdefault(unicodedata.normalize("NFC", value), len(index))
+        for value in coded.dictionary.to_pylist()
+    ]
+    return Labels(np.array(merged, np.intp)[coded.indices.to_numpy()], list(index))
