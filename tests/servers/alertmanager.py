@@ -1,12 +1,11 @@
-"""A real Alertmanager, and a webhook for it to notify."""
+"""A real Alertmanager, and the Compose stack's webhook for it to notify."""
 
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import sys
 
 import yaml
 
-from tests.servers.tools import HttpProcess, require
+from tests.servers.tools import DEPLOY, HttpProcess, require
 
 
 class Alertmanager(HttpProcess):
@@ -24,27 +23,11 @@ class Alertmanager(HttpProcess):
         ]
 
 
-class Webhook:
-    """Collects in `alerts` every alert that it is notified of, in order."""
+class Webhook(HttpProcess):
+    def command(self):
+        return [sys.executable, DEPLOY / "compose/webhook.py", self.address]
 
-    def __enter__(self):
-        alerts = self.alerts = []
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_POST(self):
-                body = self.rfile.read(int(self.headers["Content-Length"]))
-                alerts.extend(json.loads(body)["alerts"])
-                self.send_response(200)
-                self.end_headers()
-
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.address = f"127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
+    @property
+    def alerts(self):
+        """Every alert that it was notified of, in order."""
+        return [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]

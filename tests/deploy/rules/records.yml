@@ -82,16 +82,16 @@ tests:
   - name: a gap, whose counter begins at 1
     interval: 1m
     input_series:
-      - {series: 'calibmon_offset_gaps_total{job="calibmon",instance="a:1",topic="forecasts",partition="3",reason="expired"}', values: _x10 1x79 2x10}
+      - {series: 'calibmon_offset_gaps_total{job="calibmon",instance="a:1",topic="forecasts",partition="3",reason="aged_out"}', values: _x10 1x79 2x10}
     alert_rule_test:
       - {eval_time: 9m, alertname: CalibmonOffsetGap}
       - eval_time: 10m
         alertname: CalibmonOffsetGap
         exp_alerts: &gap
-          - exp_labels: {severity: warning, job: calibmon, topic: forecasts, reason: expired}
+          - exp_labels: {severity: warning, job: calibmon, topic: forecasts, reason: aged_out}
             exp_annotations:
               summary: calibmon may have missed messages of the topic forecasts.
-              description: A saved offset was no longer in the topic (expired). The log gives the partition and the offsets.
+              description: A saved offset was no longer in the topic (aged_out). The log gives the partition and the offsets.
               runbook: docs/runbook.md#calibmonoffsetgap
       - {eval_time: 72m, alertname: CalibmonOffsetGap}
       - {eval_time: 91m, alertname: CalibmonOffsetGap, exp_alerts: *gap}

@@ -1,0 +1,19 @@
+global:
+  # Short, to keep up with the demo. The rules hold for intervals of up to a minute.
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files: [rules.yml]
+
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: [alertmanager:9093]
+
+scrape_configs:
+  - job_name: calibmon
+    static_configs:
+      - targets: [calibmon:9730]
+        labels:
+          # Where a browser finds this target's status page, for the links in alerts and Grafana.
+          status_url: http://localhost:9730

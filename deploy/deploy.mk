@@ -1,0 +1,29 @@
+COMPOSE ?= docker compose
+DOCKER ?= docker
+IMAGE ?= calibmon:0.1.0
+
+.PHONY: up down image image-test generate
+
+up:
+	$(COMPOSE) --file deploy/compose.yaml up --build --detach
+	@echo 'Dashboard: http://localhost:3000  Status: http://localhost:9730  Alerts: http://localhost:9093'
+
+down:
+	$(COMPOSE) --file deploy/compose.yaml down
+
+image:
+	$(DOCKER) build --file deploy/Dockerfile --tag $(IMAGE) .
+
+# Needs root, buildah and debootstrap, but no container engine and no image registry.
+image-test: export STORAGE_DRIVER ?= vfs
+image-test: export BUILDAH_ISOLATION ?= chroot
+image-test: .venv/.dev
+	deploy/container/build-without-registry localhost/calibmon-test
+	$(BIN)/pytest tests/deploy/check_image.py
+
+generate: .venv/.dev
+	$(BIN)/python -m deploy.generate
+
+# The release in kubectl 1.27, the oldest that the manifests are meant for.
+$(BIN)/kustomize: | $(BIN)/python
+	GOBIN=$(abspath $(BIN)) go install sigs.k8s.io/kustomize/kustomize/v5@v5.0.3

@@ -1,0 +1,165 @@
+"""Grafana's files against its documented formats. tests/integration runs their queries."""
+
+import json
+import re
+from typing import Annotated, Any, Literal
+
+import pytest
+import yaml
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from tests.servers.compose import SERVICES, mounted
+from tests.servers.tools import DEPLOY
+
+PROVISIONING = DEPLOY / "grafana/provisioning"
+TEXT = (DEPLOY / "grafana/dashboards/calibmon.json").read_text(encoding="utf-8")
+BOARD = json.loads(TEXT)
+
+Uid = Annotated[str, Field(pattern=r"^[\w-]{1,40}$")]
+Duration = Annotated[str, Field(pattern=r"^\d+[smh]$")]
+# Grafana would take what follows a `$` from the environment.
+Plain = Annotated[str, Field(pattern=r"^[^$]+$")]
+
+
+class Format(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, alias_generator=to_camel)
+
+
+class Query(Format):
+    ref_id: Plain
+    datasource_uid: Uid
+    relative_time_range: dict[Literal["from", "to"], int]
+    model: dict[str, Any]
+
+
+class Rule(Format):
+    uid: Uid
+    title: Plain
+    condition: Plain
+    data: list[Query]
+    wait: Duration = Field(alias="for")
+    no_data_state: Literal["NoData", "Alerting", "OK"]
+    exec_err_state: Literal["Error", "Alerting", "OK"]
+    labels: dict[str, Plain]
+    annotations: dict[str, str]
+
+
+class Group(Format):
+    org_id: int
+    name: Plain
+    folder: Plain
+    interval: Duration
+    rules: list[Rule]
+
+
+class Datasource(Format):
+    name: Plain
+    uid: Uid
+    type: Literal["prometheus"]
+    access: Literal["proxy", "direct"]
+    url: str
+    is_default: bool
+
+
+class Provider(Format):
+    name: Plain
+    folder: Plain
+    type: Literal["file"]
+    options: dict[Literal["path"], Plain]
+
+
+class Receiver(Format):
+    uid: Uid
+    type: Literal["webhook"]
+    settings: dict[Literal["url"], Plain]
+
+
+class ContactPoint(Format):
+    org_id: int
+    name: Plain
+    receivers: list[Receiver]
+
+
+class Policy(Format):
+    org_id: int
+    receiver: Plain
+    group_by: list[str] = Field(alias="group_by")
+
+
+class File(Format):
+    api_version: Literal[1]
+    groups: list[Group] = []
+    datasources: list[Datasource] = []
+    providers: list[Provider] = []
+    contact_points: list[ContactPoint] = []
+    policies: list[Policy] = []
+
+
+def read(path):
+    return File.model_validate(yaml.safe_load(path.read_text(encoding="utf-8")))
+
+
+@pytest.fixture(scope="module")
+def rules():
+    [group] = read(PROVISIONING / "alerting/calibmon.yml").groups
+    return group.rules
+
+
+def test_rules_are_those_of_prometheus(rules):
+    [group] = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
+    for rule, original in zip(rules, group["rules"], strict=True):
+        assert rule.title.startswith(original["alert"])
+        assert rule.data[0].model["expr"] == original["expr"]
+        assert (rule.wait, rule.labels) == (original["for"], original["labels"])
+        assert rule.annotations["summary"] == original["annotations"]["summary"]
+        assert rule.annotations["runbook"] == original["annotations"]["runbook"]
+        wording = rule.annotations["description"].split("\n")[-1]
+        assert wording in original["annotations"]["description"]
+
+
+def test_rules_refer_to_what_exists(rules):
+    [source] = read(PROVISIONING / "datasources/prometheus.yml").datasources
+    assert source.url.removeprefix("$") in SERVICES["grafana"]["environment"]
+    assert len({rule.uid for rule in rules}) == len({rule.title for rule in rules}) == len(rules)
+    for rule in rules:
+        *queries, condition = rule.data
+        assert {query.datasource_uid for query in queries} == {source.uid}
+        assert (condition.ref_id, condition.datasource_uid) == (rule.condition, "__expr__")
+        text = condition.model["expression"] + "".join(rule.annotations.values())
+        names = set(re.findall(r"\$(\w+)", text)) - {"labels", "values"}
+        assert names == {query.ref_id for query in queries}
+        assert rule.no_data_state == "OK"
+
+
+def test_notifications_go_to_a_contact_point():
+    file = read(DEPLOY / "compose/grafana-notifications.yml")
+    assert [policy.receiver for policy in file.policies] == [file.contact_points[0].name]
+
+
+def test_provider_finds_the_dashboard():
+    [provider] = read(PROVISIONING / "dashboards/calibmon.yml").providers
+    assert (mounted("grafana", provider.options["path"]) / "calibmon.json").is_file()
+
+
+def test_dashboard_uses_only_its_own_variables():
+    assert "__inputs" not in BOARD
+    own = {variable["name"] for variable in BOARD["templating"]["list"]}
+    built_in = {"__rate_interval", "__data", "__url_time_range"}
+    assert set(re.findall(r"\$\{?([A-Za-z_]\w*)", TEXT)) == own | built_in
+
+
+def test_panels_tile_the_grid():
+    cells = [
+        (x, y)
+        for place in (panel["gridPos"] for panel in BOARD["panels"])
+        for x in range(place["x"], place["x"] + place["w"])
+        for y in range(place["y"], place["y"] + place["h"])
+    ]
+    height = len(cells) // 24
+    assert sorted(cells) == [(x, y) for x in range(24) for y in range(height)]
+
+
+def test_p_value_has_a_log_axis():
+    [panel] = [panel for panel in BOARD["panels"] if panel["title"] == "p-value"]
+    assert panel["fieldConfig"]["defaults"]["custom"]["scaleDistribution"]["type"] == "log"
