@@ -17,8 +17,10 @@ import uuid
 from pathlib import Path
 
 import pytest
-from kafka import KafkaAdminClient, KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
+from kafka import admin as acls
 from kafka.errors import UnknownTopicOrPartitionError
+from kafka.protocol.consumer import OffsetSpec
 
 from tests.servers.tools import free_port, require, unavailable, wait_until
 
@@ -146,12 +148,45 @@ class Broker:
             gone = UnknownTopicOrPartitionError.errno
             wait_until(lambda: admin.describe_topics([name])[0]["error_code"] == gone)
 
-    def send(self, topic, messages, partition=None, **options):
-        """Writes messages (bytes) without keys, and waits until the broker has them all."""
+    def send(self, topic, messages, partition=None, key=None, **options):
+        """Writes messages (bytes), and waits until the broker has them all."""
         with self.producer(**options) as producer:
-            futures = [producer.send(topic, value, partition=partition) for value in messages]
+            futures = [producer.send(topic, value, key, partition=partition) for value in messages]
             for future in futures:
                 future.get(120)
+
+    def grant(self, resource, name, *operations, prefixed=False):
+        """Give USER rights, such as grant("TOPIC", "forecasts", "READ")."""
+        match = acls.ACLResourcePatternType["PREFIXED" if prefixed else "LITERAL"]
+        pattern = acls.ResourcePattern(acls.ResourceType[resource], name, match)
+        allow = acls.ACLPermissionType.ALLOW
+        rules = [
+            acls.ACL(f"User:{USER}", "*", acls.ACLOperation[operation], allow, pattern)
+            for operation in operations
+        ]
+        with self.admin() as admin:
+            assert not admin.create_acls(rules)["failed"]
+
+    def committed(self, group):
+        """A group's offsets, by topic and partition."""
+        with self.admin() as admin:
+            return {p: at.offset for p, at in admin.list_group_offsets(group)[group].items()}
+
+    def offsets(self, *topics, which=OffsetSpec.LATEST):
+        """The end of each partition of these topics, or its start."""
+        with self.admin() as admin:
+            partitions = [
+                TopicPartition(topic["name"], partition["partition_index"])
+                for topic in admin.describe_topics(list(topics))
+                for partition in topic["partitions"]
+            ]
+            found = admin.list_partition_offsets(dict.fromkeys(partitions, which))
+        return {partition: at.offset for partition, at in found.items()}
+
+    def expire(self, *topics):
+        """Delete every message, as retention does."""
+        with self.admin() as admin:
+            admin.delete_records(self.offsets(*topics))
 
     def _format(self):
         controller = f"127.0.0.1:{free_port()}"

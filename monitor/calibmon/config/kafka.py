@@ -77,7 +77,7 @@ class Sasl(SectionWithSecrets):
 
 
 class Group(Section):
-    partitions: int = Field(12, ge=1, le=4096)
+    partitions: int = Field(12, ge=2, le=4096)
     """Partitions of the internal topics: the most replicas that get work. Fixed for a group."""
     replication_factor: int | None = Field(None, ge=1)
     """Of the internal topics, when calibmon creates them; the broker's default if left out."""

@@ -1,0 +1,121 @@
+"""A single replica's source. It reads every partition itself and joins no group."""
+
+import logging
+import threading
+import time
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from kafka import OffsetAndMetadata, TopicPartition, errors
+
+from calibmon.config.settings import Settings
+from calibmon.service.monitor import UnavailableError
+from calibmon.sources.kafka.clients import explain
+from calibmon.sources.kafka.positions import lag, saved_offsets
+from calibmon.sources.kafka.reader import Reader
+from calibmon.sources.kafka.survey import Survey, same_partitions
+from calibmon.sources.kafka.watcher import Trouble, Watcher
+from calibmon.telemetry import Telemetry
+from calibmon.telemetry.logs import Throttle
+
+if TYPE_CHECKING:
+    from calibmon.service.runner import Runner
+
+log = logging.getLogger(__name__)
+
+# In seconds.
+POLL = 0.3
+RETRY_AFTER = 1.0
+RECOMMIT_AFTER = 3600.0  # the broker forgets offsets that are not committed again
+
+
+class KafkaSource:
+    def __init__(self, settings: Settings, runner: "Runner", telemetry: Telemetry) -> None:
+        assert settings.kafka
+        self._settings, self._kafka = settings, settings.kafka
+        self._runner, self._telemetry = runner, telemetry
+        self._watcher = Watcher(self._kafka, self._kafka.sides(), self._report)
+        self._thread = threading.Thread(target=self._run, name="kafka-reader", daemon=True)
+        self._stop = threading.Event()
+        self._trouble = Trouble("connecting to Kafka")
+        self._reading = False
+        self._fed: dict[str, str] = {}  # ahead of what is saved
+        self._committed: dict[TopicPartition, int] = {}
+        self._committed_at = 0.0
+        self._throttle = Throttle(log, lines=1, period=3600)
+
+    def start(self) -> None:
+        self._fed = self._runner.saved_positions()
+        self._watcher.thread.start()
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+        if self._reading:
+            self._thread.join(5)
+        self._runner.flush()
+        self._watcher.stop()
+
+    def unhealthy(self) -> str | None:
+        for thread in (self._watcher.thread, self._thread):
+            if thread.ident and not thread.is_alive() and not self._stop.is_set():
+                return f"the thread {thread.name} has ended"
+        return None
+
+    def unready(self) -> str | None:
+        return self._watcher.trouble.reason or self._trouble.reason
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                survey = self._watcher.fresh(60)
+                if survey and survey.spans:
+                    self._read(survey)
+                    continue
+            except UnavailableError:  # the runner has stopped
+                self._stop.wait()
+            except errors.OffsetOutOfRangeError:
+                pass  # the next reader finds the gap and reports it
+            except Exception as error:
+                self._trouble.set(explain(error, self._kafka))
+            finally:
+                self._reading = False
+            self._stop.wait(RETRY_AFTER)
+
+    def _read(self, survey: Survey) -> None:
+        """Until the partitions change, the brokers are lost, or the service stops."""
+        reader = Reader(self._settings, self._kafka, self._telemetry, survey.spans, self._fed)
+        self._reading = True
+        with closing(reader):
+            while not self._stop.is_set():
+                latest = self._watcher.survey
+                if not latest or not same_partitions(survey.spans, latest.spans):
+                    return
+                for piece in reader.read(POLL):
+                    self._runner.feed(piece.batch, piece.positions, piece.origin)
+                    self._fed |= piece.positions
+                if reader.answered:
+                    self._trouble.set(None)
+
+    def _report(self, admin: Any, survey: Survey) -> None:
+        """Lag and commits come from the store, so neither runs ahead of what is saved."""
+        saved = self._runner.saved_positions()
+        self._telemetry.set_lag(lag(saved, survey.spans))
+        offsets = saved_offsets(saved, survey.spans)
+        if offsets == self._committed and time.monotonic() < self._committed_at + RECOMMIT_AFTER:
+            return
+        try:
+            commits = {p: OffsetAndMetadata(offset) for p, offset in offsets.items()}
+            for error in admin.alter_group_offsets(self._kafka.group_id, commits).values():
+                if error is not errors.NoError:
+                    raise error()
+        except errors.KafkaError as error:
+            # Only lag tools miss the commit, so reading goes on.
+            if error.retriable:
+                admin._manager.cluster._coordinators.clear()  # or it would never look again
+                return
+            detail = explain(error, self._kafka)
+            if isinstance(error, errors.UnknownMemberIdError):
+                detail = f"other consumers are in the group {self._kafka.group_id}"
+            self._throttle.log("commit", logging.WARNING, "offsets not committed", detail=detail)
+        self._committed, self._committed_at = offsets, time.monotonic()
