@@ -19,6 +19,7 @@ DEEPEST = 20
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD = "tag:yaml.org,2002:"
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
+_NO_BREAK = re.compile(r"(?<![^\s:,-])[\xa0\u202f]+|[\xa0\u202f](?=#)")
 _QUOTE_IT = "put a value in quotes if it starts with one of * & ! % @ [ { or holds ': ' or ' #'"
 
 
@@ -42,7 +43,7 @@ def parse(text: str, place: Callable[[int], str]) -> Node:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise ConfigError(f"{place(line)}: remove the control character, and save as UTF-8")
-    text = re.sub(r"(?m)^[^\S\n]+(?=#|$)", "", text)
+    text = _as_typed(text)
     try:
         _check_depth(text, place)
         documents = [d for d in yaml.compose_all(text, _LOADER) if d.tag != f"{_STANDARD}null"]
@@ -52,6 +53,16 @@ def parse(text: str, place: Callable[[int], str]) -> Node:
         line = documents[1].start_mark.line + 1
         raise ConfigError(f"{place(line)}: a second document starts here; remove the --- above it")
     return _Builder(place).build(documents[0]) if documents else Node(None, place(1))
+
+
+def _as_typed(text: str) -> str:
+    """Undoes what pasting from a page adds: code fences, and no-break spaces between words."""
+
+    def plain_spaces(unquoted: re.Match[str]) -> str:
+        return _NO_BREAK.sub(lambda spaces: " " * len(spaces[0]), unquoted[0])
+
+    text = re.sub(r"(?m)^```\w*[^\S\n]*$|^[^\S\n]+(?=#|$)", "", text)
+    return re.sub(r"""(?m)^[^"'\n]+""", plain_spaces, text)
 
 
 def _check_depth(text: str, place: Callable[[int], str]) -> None:

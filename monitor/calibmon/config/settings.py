@@ -34,23 +34,23 @@ class Settings(Section):
     @field_validator("listen")
     @classmethod
     def _is_an_address(cls, listen: str) -> str:
-        _split_address(listen)
+        split_address(listen)
         return listen
 
     @property
     def host(self) -> str:
-        return _split_address(self.listen)[0]
+        return split_address(self.listen)[0]
 
     @property
     def port(self) -> int:
-        return _split_address(self.listen)[1]
+        return split_address(self.listen)[1]
 
     def monitor_for(self, series: str) -> MonitorSettings | None:
         """The first monitor whose pattern matches."""
         return next((m for m in self.monitors if fnmatchcase(series, m.series)), None)
 
 
-def _split_address(address: str) -> tuple[str, int]:
+def split_address(address: str) -> tuple[str, int]:
     match = re.fullmatch(r"(?:([\w.-]*)|\[([\w:.%]+)\]):(\d{1,5})", address, re.ASCII)
     if not match:
         raise ValueError("write HOST:PORT, such as 127.0.0.1:9730, 0.0.0.0:9730 or '[::1]:9730'")
