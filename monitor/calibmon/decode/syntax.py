@@ -13,13 +13,14 @@ T = TypeVar("T")
 
 ANY_VALUE = msgspec.json.Decoder(msgspec.Raw)  # checks the syntax and builds nothing
 
-_ODD = re.compile(
-    rb"(?=[-nNiI\\])(?:(?P<nan>-?(?:NaN|nan))|(?P<inf>Infinity|[iI]nf)"
-    rb"|(?P<pair>\\u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w)"
-    rb"|(?P<lone>\\u[dD][89a-fA-F][0-9a-fA-F]{2}))"
+# Each stand-in is valid JSON that fails, or means "missing", only in a field that is read.
+_WORDS = dict.fromkeys((b"NaN", b"nan", b"-NaN", b"-nan"), b"null") | dict.fromkeys(
+    (b"Infinity", b"Inf", b"inf"), b"1e999"
 )
-# Each is valid JSON that fails, or means "missing", only in a field that is read.
-_STAND_INS = {"nan": b"null", "inf": b"1e999", "lone": b"\xff"}
+_LONE_SURROGATE = b"\xff"
+_ODD = re.compile(
+    b"|".join(_WORDS) + rb"|\\u[dD](?:[89abAB]\w\w\\u[dD][c-fC-F]\w\w|[89a-fA-F][0-9a-fA-F]{2})"
+)
 _STEPS = bytes(1 if byte in b"[{" else 255 if byte in b"]}" else 0 for byte in range(256))
 _BLOCK = 2**18
 
@@ -60,9 +61,13 @@ def standardise(text: bytes) -> bytes:
     result, copied, counted, quotes = bytearray(), 0, 0, 0
     for match in _ODD.finditer(plain):
         quotes += plain.count(b'"', counted, match.start())
-        counted, word = match.start(), match.lastgroup
-        if word in _STAND_INS and quotes % 2 == (word == "lone"):
-            result += text[copied:counted] + _STAND_INS[word]
+        counted, word = match.start(), match[0]
+        if quotes % 2:
+            stand_in = _LONE_SURROGATE if len(word) == len(rb"\ud800") else None
+        else:
+            stand_in = _WORDS.get(word)
+        if stand_in:
+            result += text[copied:counted] + stand_in
             copied = match.end()
     return bytes(result) + text[copied:] if copied else text
 
