@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.engine.snapshot import WindowDetail
-from calibmon.records import Floats
+from calibmon.records import LARGEST_VALUE, Floats
 from calibmon.stats.wiener import BANDS
 from calibmon.web.views import iso_times
 
@@ -109,7 +109,7 @@ def history_chart(window: WindowDetail) -> HistoryChart | None:
 
 
 def _largest(values: Floats) -> float:
-    return float(values.max(initial=0, where=np.isfinite(values)))
+    return float(values.max(initial=0, where=values < LARGEST_VALUE))
 
 
 def _thin(xs: Floats, ys: Floats) -> NDArray[np.intp]:

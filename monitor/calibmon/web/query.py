@@ -24,6 +24,8 @@ def stream_key(query: QueryParams, strict: bool = True) -> StreamKey:
         raise HTTPException(
             400, f"unknown parameter {unknown[0]!r}: a stream is named by {', '.join(LABELS)}"
         )
+    if twice := [name for name in LABELS if len(query.getlist(name)) > 1]:
+        raise HTTPException(400, f"give {twice[0]} only once")
     kind = next((kind for kind in KINDS if kind == query.get("kind")), None)
     if not query.get("series") or kind is None:
         raise HTTPException(400, f"name the stream's series and its kind ({', '.join(KINDS)})")

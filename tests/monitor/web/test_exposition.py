@@ -1,0 +1,98 @@
+import math
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from prometheus_client import generate_latest
+
+from calibmon.engine.snapshot import REPORT, Snapshot
+from calibmon.records import StreamKey
+from calibmon.stats.diagnosis import REASONS
+from calibmon.web.collector import SLICE, SnapshotCollector
+from calibmon.web.exposition import LabelCache, render
+from tests.servers.calibmon import Scrape
+
+FLOATS = [name for name in REPORT.names if REPORT[name] == np.float64]
+NAMES = st.text(st.sampled_from('a"\\\n{},= #é') | st.characters(categories=["L", "P"]), min_size=1)
+
+
+def snapshot_of(keys, **columns):
+    windows = np.zeros(2 * len(keys), REPORT)
+    windows["stream"] = np.repeat(range(len(keys)), 2)
+    windows["window"] = np.tile([90, 730], len(keys))
+    for name, values in columns.items():
+        windows[name] = values
+    return Snapshot(keys, windows)
+
+
+def collector_of(snapshot):
+    return SnapshotCollector(snapshot, LabelCache().of(snapshot), ready=True)
+
+
+def text_of(snapshot):
+    return b"".join(render(collector_of(snapshot))).decode()
+
+
+@given(
+    st.lists(
+        st.builds(
+            StreamKey,
+            NAMES,
+            NAMES,
+            st.just("quantile"),
+            st.none() | st.floats(0.01, 0.99),
+            lead=st.none() | st.integers(0, 10**12),
+        ),
+        min_size=1,
+        max_size=2,
+        unique=True,
+    ),
+    st.fixed_dictionaries(dict.fromkeys(FLOATS, st.floats())),
+    st.integers(0, len(REASONS) - 1),
+)
+def test_the_samples_are_those_that_prometheus_client_would_write(keys, floats, untestable):
+    snapshot = snapshot_of(keys, untestable=untestable, **floats)
+    ours, theirs = Scrape(text_of(snapshot)), generate_latest(collector_of(snapshot)).decode()
+    names = {line.split()[2] for line in theirs.split("\n") if line.startswith("# TYPE")}
+    theirs = Scrape(theirs)
+    assert len(ours.samples("calibmon_pairs")) == 2 * len(keys)
+    for name in names:
+        assert ours.table(name) == theirs.table(name)
+
+
+def test_undefined_values_are_left_out():
+    keys = [StreamKey("s", "m", "mean")]
+    scrape = Scrape(text_of(snapshot_of(keys, untestable=[0, 1], bias_p_value=math.nan)))
+    for name in ("statistic", "p_value", "alert_state", "alert_threshold", "peak_forecast", "bias"):
+        assert {labels["window"] for labels, _ in scrape.samples(f"calibmon_{name}")} == {"90"}
+    assert scrape.samples("calibmon_bias_p_value") == []
+    assert len(scrape.samples("calibmon_pairs")) == 2
+    assert scrape.value("calibmon_untestable", window=730, reason="too_few_pairs") == 1
+
+
+def test_infinities_are_spelt_as_prometheus_spells_them():
+    keys = [StreamKey("a inf\n", "m", "mean")]
+    text = text_of(snapshot_of(keys, statistic=math.inf, bias=-math.inf))
+    assert text.count("} +Inf\n") == text.count("} -Inf\n") == 2
+    assert Scrape(text).value("calibmon_statistic", series="a inf\n", window=90) == math.inf
+
+
+def test_a_family_of_many_slices_stands_once_and_whole():
+    keys = [StreamKey(str(i), "m", "mean") for i in range(SLICE + 1)]
+    # The first slice has no statistic at all.
+    untestable = np.arange(2 * len(keys)) < SLICE
+    text = text_of(snapshot_of(keys, untestable=untestable, statistic=np.arange(2 * len(keys))))
+    types = [line for line in text.splitlines() if line.startswith("# TYPE")]
+    assert len(types) == len(set(types))
+    family = text.partition("# TYPE calibmon_statistic gauge\n")[2].partition("# HELP")[0]
+    assert {
+        (labels["series"], labels["window"]): value
+        for labels, value in Scrape(family).samples("calibmon_statistic")
+    } == {(str(row // 2), ("90", "730")[row % 2]): row for row in range(SLICE, 2 * len(keys))}
+
+
+def test_labels_follow_the_streams():
+    cache = LabelCache()
+    first, second = (snapshot_of([StreamKey(name, "m", "mean")]) for name in "ab")
+    assert cache.of(first) is cache.of(Snapshot(first.streams, first.windows.copy()))
+    assert [labels["series"] for labels in cache.of(second)] == ["b", "b"]
