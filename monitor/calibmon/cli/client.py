@@ -39,7 +39,10 @@ class ServiceError(Exception):
 
 
 class Client:
-    def __init__(self, url: str, token_file: Path | None, ca_file: Path | None) -> None:
+    def __init__(
+        self, url: str, token_file: Path | None, ca_file: Path | None, token: str | None = None
+    ) -> None:
+        """`token` is used if neither the file nor the environment gives one."""
         import ssl
 
         import httpx
@@ -54,7 +57,7 @@ class Client:
             trusted = ssl.create_default_context(cafile=ca_file)
         except OSError:
             raise ValueError(f"cannot read certificates in PEM from {ca_file}") from None
-        token = _token(token_file)
+        token = _token(token_file) or token
         self._shown = base.copy_with(userinfo=b"", query=None)
         self._http = httpx.Client(
             base_url=base,
