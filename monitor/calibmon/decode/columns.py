@@ -1,4 +1,4 @@
-"""Reads the ordinary records in bulk, with no Python bytecode run for any one of them.
+"""Reads the ordinary records in bulk, a column at a time, with no Python call for any one.
 
 Nothing is refused here. A record that is not plainly right is left to the exact rules.
 """
@@ -6,7 +6,6 @@ Nothing is refused here. A record that is not plainly right is left to the exact
 import math
 from array import array
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from calibmon.records import LARGEST_VALUE, Floats, Side
 from calibmon.text import NUMBER
 from calibmon.times import DAY, LONGEST_LEAD, parse_times, round_lead
 
-_STREAM = ("series", "model", "kind", "level", "threshold", "lead_time")
 # Up to here a time in microseconds is exact as a float, and so is a difference of two.
 _EXACT = 2**53
 
@@ -42,34 +40,38 @@ class Columns:
 def read(
     records: list[Record], side: Side, targets: Targets, missing_codes: Floats, now: float
 ) -> Columns:
-    def column(*names: str) -> "map[Any]":
-        return map(attrgetter(*names), records)
-
+    # These comprehensions beat map(attrgetter(…)), since Python specialises the slot look-ups.
     count = len(records)
-    times, ids = list(column("valid_time")), _ids(list(column("id")))
-    time, value = parse_times(times), _values(list(column("value")))
+    times, ids = [r.valid_time for r in records], _ids([r.id for r in records])
+    time, value = parse_times(times), _values([r.value for r in records])
     done = np.abs(value) <= LARGEST_VALUE
     if len(missing_codes):
         done &= ~np.isin(value, missing_codes)
 
     if side == "verification":
-        spellings = column("series")
+        spellings = [r.series for r in records]
         is_dated = time <= now + DAY
         if ids is not None and not is_dated.all():
             is_dated |= _is_none(times) & np.fromiter(map(bool, ids), np.bool_, count)
         done &= is_dated
     else:
-        spellings = column(*_STREAM)
         done &= np.abs(time) < _EXACT
-        issues = list(column("issue_time"))
-        if issues.count(None) < count:
+        issues = [r.issue_time for r in records]
+        if issues.count(None) == count:
+            spellings = [
+                (r.series, r.model, r.kind, r.level, r.threshold, r.lead_time) for r in records
+            ]
+        else:
             issued = parse_times(issues)
             lead = time - issued
             known = (lead >= 0) & (lead <= LONGEST_LEAD) & (np.abs(issued) < _EXACT)
             done &= known if known.all() else known | _is_none(issues)
             leads = round_lead(np.where(known, lead, 0).astype(np.int64)).astype(object)
             leads[~known] = None
-            spellings = map(tuple.__add__, spellings, zip(leads))
+            spellings = [
+                (r.series, r.model, r.kind, r.level, r.threshold, r.lead_time, since_issue)
+                for r, since_issue in zip(records, leads, strict=True)
+            ]
 
     code = np.fromiter(map(targets.__getitem__, spellings), np.intp, count)
     takes = targets.takes(code)

@@ -16,6 +16,7 @@ from calibmon.stats import climate, ensemble
 log = logging.getLogger(__name__)
 
 MOST_WARNINGS = 100
+_MEMBERS_AT_ONCE = 2**18  # bounds the copies that sorting and summing make
 
 
 class Derived(NamedTuple):
@@ -43,7 +44,7 @@ class Ensembles:
             if 0 < len(case.members) < ensemble.SMALL:
                 self._warn(case.target, len(case.members))
 
-        for places in groups.values():
+        for places in _pieces(groups):
             keys, time, _, _, members = zip(*map(cases.__getitem__, places), strict=True)
             forecasts = _forecasts(self._monitor(keys[0].series), np.array(members), np.array(time))
             for kind, level, threshold, value, detail in forecasts:
@@ -64,6 +65,12 @@ class Ensembles:
             "small ensemble",
             extra={"series": key.series, "model": key.model, "members": size, "detail": detail},
         )
+
+
+def _pieces(groups: dict[tuple[int, int], list[int]]) -> Iterator[list[int]]:
+    for (_, size), places in groups.items():
+        step = _MEMBERS_AT_ONCE // max(size, 1)
+        yield from (places[start : start + step] for start in range(0, len(places), step))
 
 
 def _forecasts(

@@ -14,12 +14,14 @@ T = TypeVar("T")
 ANY_VALUE = msgspec.json.Decoder(msgspec.Raw)  # checks the syntax and builds nothing
 
 # Each stand-in is valid JSON that fails, or means "missing", only in a field that is read.
-_WORDS = dict.fromkeys((b"NaN", b"nan", b"-NaN", b"-nan"), b"null") | dict.fromkeys(
-    (b"Infinity", b"Inf", b"inf"), b"1e999"
-)
-_LONE_SURROGATE = b"\xff"
-_ODD = re.compile(
-    b"|".join(_WORDS) + rb"|\\u[dD](?:[89abAB]\w\w\\u[dD][c-fC-F]\w\w|[89a-fA-F][0-9a-fA-F]{2})"
+_STAND_INS = {
+    **dict.fromkeys((b"-NaN", b"-nan", b"NaN", b"nan"), b"null"),
+    **dict.fromkeys((b"Infinity", b"Inf", b"inf"), b"1e999"),
+}
+_NOT_UTF8 = b"\xff"
+_LONE_SURROGATE = re.compile(
+    rb"\\u[dD](?:[89abAB]%(hex)s(?!\\u[dD][c-fC-F])|[c-fC-F]%(hex)s(?<!\\u[dD][89abAB].{8}))"
+    % {b"hex": rb"[0-9a-fA-F]{2}"}
 )
 _STEPS = bytes(1 if byte in b"[{" else 255 if byte in b"]}" else 0 for byte in range(256))
 _BLOCK = 2**18
@@ -50,26 +52,29 @@ def is_object(text: bytes) -> bool:
     return True
 
 
-def _without_escapes(text: bytes) -> bytes:
+def _hide_escapes(text: bytes) -> bytes:
     """As long as `text`, but every quote left opens or closes a string."""
-    return text.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+    return text.replace(b"\\\\", b"\1\1").replace(b'\\"', b"\2\2")
 
 
 def standardise(text: bytes) -> bytes:
     """With a stand-in for each NaN, Infinity and lone surrogate."""
-    plain = _without_escapes(text)
-    result, copied, counted, quotes = bytearray(), 0, 0, 0
-    for match in _ODD.finditer(plain):
-        quotes += plain.count(b'"', counted, match.start())
-        counted, word = match.start(), match[0]
-        if quotes % 2:
-            stand_in = _LONE_SURROGATE if len(word) == len(rb"\ud800") else None
-        else:
-            stand_in = _WORDS.get(word)
-        if stand_in:
-            result += text[copied:counted] + stand_in
-            copied = match.end()
-    return bytes(result) + text[copied:] if copied else text
+    if b"\1" in text or b"\2" in text:  # no JSON holds these, so they are free to hide escapes
+        return text
+    plain = _LONE_SURROGATE.sub(_NOT_UTF8, _hide_escapes(text))
+    blocks, start, outside = [], 0, 0
+    while start < len(plain):
+        end = plain.find(b'"', start + _BLOCK) + 1 or len(plain)
+        # Every other part lies between strings.
+        parts = plain[start:end].split(b'"')
+        between = b'"'.join(parts[outside::2])
+        for word, stand_in in _STAND_INS.items():
+            between = between.replace(word, stand_in)
+        if len(parts) > outside:
+            parts[outside::2] = between.split(b'"')
+        blocks.append(b'"'.join(parts))
+        start, outside = end, (outside + len(parts) - 1) % 2
+    return b"".join(blocks).replace(b"\1\1", b"\\\\").replace(b"\2\2", b'\\"')
 
 
 def boundaries(text: bytes, commas: bool) -> Iterator[int]:
@@ -77,7 +82,7 @@ def boundaries(text: bytes, commas: bool) -> Iterator[int]:
 
     Only brackets and quotes are looked at, so what lies between need not be valid.
     """
-    plain = _without_escapes(text)
+    plain = _hide_escapes(text)
     depth, quoted = 0, False
     for start in range(0, len(plain), _BLOCK):
         block = plain[start : start + _BLOCK]

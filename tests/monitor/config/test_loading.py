@@ -102,7 +102,9 @@ def test_text_stays_as_it_was_typed(read, text):
 
 def test_monitors_share_keys_through_anchors_and_the_first_match_applies(read):
     settings = read(
-        "monitors:\n- &a {series: a*, windows: 40, min_pairs: 7}\n- {series: '?b', <<: *a, min_pairs: 9}"
+        "monitors:\n"
+        "- &a {series: a*, windows: 40, min_pairs: 7}\n"
+        "- {series: '?b', <<: *a, min_pairs: 9}"
     )
     assert settings.monitor_for("ab").min_pairs == 7
     assert (settings.monitor_for("bb").min_pairs, settings.monitor_for("bb").windows) == (9, (40,))

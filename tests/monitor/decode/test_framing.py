@@ -101,6 +101,14 @@ def test_no_records_are_no_fault(messages):
     assert (rows(decoded), decoded.accepted, decoded.rejections) == ([], 0, [])
 
 
+@pytest.mark.parametrize("shift", range(4))
+def test_only_the_bare_nan_of_a_long_message_is_changed(shift):
+    series = ['NaN \\"inf', "nan"] * 2000
+    records = [text(series=name, level=math.nan) for name in series]
+    decoded = decode([b"[%s]" % (b" " * 5 * shift + b",".join(records))])
+    assert [key.series for key, *_ in rows(decoded)] == series
+
+
 def test_a_long_array_is_cut_rightly_across_blocks():
     records = [text(value=i, note='\\"],' * (i % 50)) for i in range(4000)]
     records[1234] = b"oops"
