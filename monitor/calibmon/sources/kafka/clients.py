@@ -1,8 +1,11 @@
 """Making kafka-python clients, and saying in plain words why one has failed."""
 
 import logging
+import socket
+import ssl
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from kafka import errors
@@ -18,6 +21,7 @@ DEFAULTS = {
     "reconnect_backoff_max_ms": 2_000,
 }
 _LOGIN = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
+_TIMEOUTS = (errors.KafkaTimeoutError, errors.RequestTimedOutError, TimeoutError)
 
 
 class ConnectError(OSError):
@@ -28,12 +32,36 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
     """Keeps the cause of a failed connection, which kafka-python only logs."""
 
     cause: BaseException | None = None
+    greeted = False
 
     async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
         await super()._connect(node, conn, **options)
-        self.cause = conn.init_future.exception
+        self.greeted |= conn.init_future.succeeded()
+        # The last try before a deadline times out, and would hide what the others found.
+        if not (self.cause and isinstance(conn.init_future.exception, _TIMEOUTS)):
+            self.cause = conn.init_future.exception
         if isinstance(self.cause, _LOGIN) or "CERTIFICATE_VERIFY_FAILED" in str(self.cause):
             self._auth_failures[node.node_id] = self.cause  # ends the retries, which cannot help
+
+    async def _build_transport(self, node: Any, **options: Any) -> Any:
+        transport = await super()._build_transport(node, **options)
+        transport._sock_recv = partial(_receive, transport._sock)
+        return transport
+
+
+def _receive(connection: socket.socket) -> tuple[bytes, Exception | None]:
+    """In place of kafka-python's reading, which waits for the GIL after every 4 kB, and loses an
+    answer that arrives together with the end of the connection, as a refused login's does."""
+    pieces = []
+    try:
+        while piece := connection.recv(2**18):
+            pieces.append(piece)
+        cause = "socket disconnected"
+    except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+        return b"".join(pieces), None
+    except OSError as error:
+        cause = str(error)
+    return b"".join(pieces), None if pieces else errors.KafkaConnectionError(cause)
 
 
 def connect(client_class: Callable[..., Any], kafka: KafkaSettings, **options: Any) -> Any:
@@ -57,6 +85,8 @@ def connect(client_class: Callable[..., Any], kafka: KafkaSettings, **options: A
         cause = error
         for client in made:  # a constructor that fails leaves its thread running
             cause = client._manager.cause or error
+            if client._manager.greeted and not kafka.sasl:
+                cause = errors.KafkaConnectionError("after the greeting, as if it wanted a login")
             with suppress(Exception):
                 client.close()
         raise ConnectError(explain(cause, kafka)) from None
@@ -85,6 +115,6 @@ def explain(error: BaseException, kafka: KafkaSettings) -> str:
         if any(sign in text for sign in ("ECONNREFUSED", "UNREACH", "DNS", "timed out")):
             return f"cannot reach {where}: {text}"
         return f"{where} hung up: it is down, or kafka.tls and kafka.sasl do not fit ({text})"
-    if isinstance(error, errors.KafkaTimeoutError | errors.NodeNotReadyError | TimeoutError):
+    if isinstance(error, (*_TIMEOUTS, errors.NodeNotReadyError)):
         return f"{where} does not answer"
     return f"{where}: {text if isinstance(error, errors.KafkaError) else repr(error)[:300]}"
