@@ -1,1 +1,13 @@
-"""Compiled loops over arrays."""
+"""calibmon's compiled core: arrays in, arrays out. It is internal; use the API of `calibmon`.
+
+From the bottom up:
+
+    jit, cache, words, lanes   how code is compiled, and what Numba lacks: structs and vectors
+    layout, heap               the structs, and the one array that they all live in
+    tree                       forecasts in order, with the extremes of their prefix sums
+    pairs                      a stream's pairs in time order
+    overlap, window            the sums of the test, kept up to date
+    threshold, alert           τ against its thresholds
+    cases, stream, join        unmatched records, and how they become pairs
+    rolling, report, storage   what else Python calls
+"""

@@ -10,5 +10,5 @@ OVERLAPS_PER_WINDOW = 10
 # Probabilities and quantiles need Σv this large, or Σφ²: many surprises are evidence too.
 FEWEST_EVENTS = 3.0
 
-# Heights this close count as the same peak, so that rounding does not choose between them.
-PEAK_TOLERANCE = 1e-9
+# Sums this close count as equal, so that rounding does not choose a peak or what is testable.
+TOLERANCE = 1e-9

@@ -20,6 +20,7 @@ LABELS = ("series", "model", "kind", "level", "threshold", "lead")
 SECOND = 1_000_000
 # Up to here a window's sum of cubed residuals stays finite.
 LARGEST_VALUE = 1e100
+LARGEST_WINDOW = 10_000_000
 
 
 class StreamKey(msgspec.Struct, frozen=True, cache_hash=True, array_like=True, gc=False):

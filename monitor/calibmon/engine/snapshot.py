@@ -31,6 +31,21 @@ REPORT = np.dtype(
     ]
 )
 
+# For replays: one row for each window of a stream, after each change to that stream.
+TRACE = np.dtype(
+    [
+        ("row", np.int64),  # of the batch
+        ("stream", np.int64),
+        ("window", np.int64),
+        ("time", np.float64),  # valid time of the newest pair, in microseconds
+        ("pairs", np.int64),
+        ("statistic", np.float64),
+        ("warning_threshold", np.float64),
+        ("critical_threshold", np.float64),
+        ("alert_state", np.int64),
+    ]
+)
+
 
 @dataclass(frozen=True)
 class Snapshot:

@@ -45,7 +45,7 @@ def column(name: str, values: Any, length: int | None = None) -> Floats:
         raise ValueError(f"{name} must hold real numbers, not {dtype}")
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         elif hasattr(values, "isna") and dtype != np.float64:  # pandas' NA is no float
             values = values.to_numpy(na_value=np.nan, dtype=object if dtype == "O" else np.float64)
         numbers = np.ascontiguousarray(values, np.float64)

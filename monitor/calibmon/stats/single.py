@@ -11,7 +11,7 @@ from calibmon.records import Floats, Kind
 from calibmon.stats import inputs
 from calibmon.stats.diagnosis import describe, explain
 from calibmon.stats.wiener import normal_two_sided, wiener_sup_sf
-from calibmon_kernels.rules import FEWEST_EVENTS, OVERLAPS_PER_WINDOW, PEAK_TOLERANCE
+from calibmon_kernels.rules import FEWEST_EVENTS, OVERLAPS_PER_WINDOW, TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,8 @@ def reliability_test(
     low, high, variance = _residuals(kind, y, f, alpha)
     residual = _nearest_zero(low, high)
     reason = ""
-    if kind != "mean" and variance > 0 and max(variance, _square_sum(residual)) < FEWEST_EVENTS:
+    few = FEWEST_EVENTS * (1 - TOLERANCE)
+    if kind != "mean" and 0 < variance < few and _square_sum(residual) < few:
         reason = "too_few_events"
     if time is not None:
         products, overlaps = _overlap(residual, time, reach)
@@ -174,5 +175,5 @@ def _path(f: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 def _peak(sums: Floats) -> int:
     """The first place that comes within rounding of the extreme, an upward one if there is one."""
-    height = max(sums.max(), -sums.min()) * (1 - PEAK_TOLERANCE)
+    height = max(sums.max(), -sums.min()) * (1 - TOLERANCE)
     return int((sums >= height).argmax() if sums.max() >= height else (sums <= -height).argmax())

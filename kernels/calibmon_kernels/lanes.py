@@ -1,0 +1,138 @@
+"""Rows of 32 floats as LLVM vectors, which become the widest instructions that the CPU has.
+
+Left to itself, LLVM does not vectorise a search, a shift or a maximum of this length.
+"""
+
+from collections.abc import Callable
+from typing import Any, NewType
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import models, register_model
+
+from calibmon_kernels.words import Heap, address, intrinsic
+
+WIDTH = 32
+Row = NewType("Row", object)
+
+_FLOAT, _INDEX = ir.DoubleType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_FLOAT, WIDTH)
+
+
+class _RowType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_ROW = _RowType("row")
+
+
+@register_model(_RowType)
+class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, row: Any) -> None:
+        super().__init__(manager, row, _VECTOR)
+
+
+def _indices(lanes: Any) -> Any:
+    return ir.Constant(ir.VectorType(_INDEX, WIDTH), list(lanes))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    """A row as it is, and a number in every lane."""
+    if isinstance(value.type, ir.VectorType):
+        return value
+    blank = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(blank, value, _INDEX(0))
+    return builder.shuffle_vector(first, blank, _indices([0] * WIDTH))
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values, **flags)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    start = address(context, builder, signature.args[0], values[0], values[1], WIDTH)
+    return builder.bitcast(start, _VECTOR.as_pointer())
+
+
+def _load(_: Any, heap: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values), align=8)
+
+    return _ROW(heap, types.int64), generate
+
+
+def _store(_: Any, heap: Any, at: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _pointer(context, builder, signature, values)
+        builder.store(_spread(builder, values[2]), pointer, align=8)
+
+    return types.none(heap, types.int64, row), generate
+
+
+def _prefetch(_: Any, heap: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        start = address(context, builder, heap, values[0], values[1], 1)
+        # For reading, into every level of the cache, as data.
+        hints = map(_INDEX, (0, 3, 1))
+        byte = builder.bitcast(start, cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), byte, *hints)
+
+    return types.none(heap, types.int64), generate
+
+
+def _binary(result: Any, emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def define(_: Any, row: Any, other: Any) -> Any:
+        def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            return emit(builder, values[0], _spread(builder, values[1]))
+
+        return result(row, other), generate
+
+    return intrinsic(define)
+
+
+def _counter(comparison: str) -> Callable[[Row, float], int]:
+    def emit(builder: Any, row: Any, bound: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(comparison, row, bound), ir.IntType(WIDTH))
+        return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    return _binary(types.int64, emit)
+
+
+def _shifter(lanes: list[int]) -> Callable[[Row, float], Row]:
+    return _binary(_ROW, lambda builder, *rows: builder.shuffle_vector(*rows, _indices(lanes)))
+
+
+def _chooser(comparison: str) -> Callable[[int, Row | float, Row], Row]:
+    def define(_: Any, lane: Any, chosen: Any, other: Any) -> Any:
+        def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            lane = _spread(builder, builder.trunc(values[0], _INDEX))
+            mask = builder.icmp_signed(comparison, _indices(range(WIDTH)), lane)
+            return builder.select(mask, _spread(builder, values[1]), values[2])
+
+        return _ROW(types.int64, chosen, other), generate
+
+    return intrinsic(define)
+
+
+def _reducer(name: str) -> Callable[[Row], float]:
+    def define(_: Any, row: Any) -> Any:
+        def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            function = f"llvm.vector.reduce.{name}.v{WIDTH}f64"
+            return _call(builder, function, _FLOAT, values[0], fastmath=("nnan", "nsz"))
+
+        return types.float64(row), generate
+
+    return intrinsic(define)
+
+
+load: Callable[[Heap, int], Row] = intrinsic(_load)
+store: Callable[[Heap, int, Row | float], None] = intrinsic(_store)
+prefetch: Callable[[Heap, int], None] = intrinsic(_prefetch)
+add: Callable[[Row, Row | float], Row] = _binary(_ROW, ir.IRBuilder.fadd)
+count_below, count_up_to = _counter("<"), _counter("<=")
+# shift_up(row, x) is x, row[0], …, row[30], and shift_down(row, x) is row[1], …, row[31], x.
+shift_up, shift_down = _shifter([WIDTH, *range(WIDTH - 1)]), _shifter([*range(1, WIDTH + 1)])
+# from_lane(i, a, b) is a in lanes i and up, and b below; at_lane(i, a, b) is a in lane i alone.
+from_lane, at_lane = _chooser(">="), _chooser("==")
+largest, smallest = _reducer("fmax"), _reducer("fmin")

@@ -1,0 +1,143 @@
+"""The nodes of the tree, and how neighbours are regrouped to keep it balanced and full.
+
+A node is a few rows of 32 lanes, with one lane for each distinct forecast or each child:
+
+    KEYS    the forecast, or the least that the child may hold; +∞ in unused lanes
+    LINK    how many pairs have the forecast, or the child's offset
+    LOW     Σφ over the node's lanes up to this one; unused lanes repeat the total
+    high    the same with a quantile's ties counted; with one track it is LOW itself
+    top     not in leaves: the child's largest LOW sum, less its total
+    bottom  not in leaves: the child's smallest high sum, less its total
+"""
+
+from math import inf
+
+from calibmon_kernels import lanes
+from calibmon_kernels.heap import allocate, release
+from calibmon_kernels.jit import inline, inner
+from calibmon_kernels.lanes import WIDTH, add, at_lane, from_lane, load, store
+from calibmon_kernels.layout import SCRATCH, Tree
+from calibmon_kernels.words import Heap
+
+KEYS, LINK, LOW = 0, WIDTH, 2 * WIDTH
+LAST = WIDTH - 1
+
+# A node with no lane to spare, or fewer than LEAST in use, is regrouped with its neighbours:
+# GROUP nodes become as few as hold their lanes at MOST each.
+LEAST, MOST, GROUP = 18, 29, 4
+_SPAN = (GROUP + 2) * WIDTH  # of a row in the scratch area
+
+
+@inline
+def high_row(tree: Tree) -> int:
+    return LINK + tree.tracks * WIDTH
+
+
+@inline
+def node_words(tree: Tree, height: int) -> int:
+    return high_row(tree) + (3 if height else 1) * WIDTH
+
+
+@inline
+def size(heap: Heap, node: int) -> int:
+    return lanes.count_below(load(heap, node), inf)
+
+
+@inline
+def extremes(heap: Heap, node: int, high: int, leaf: bool) -> tuple[float, float]:
+    """The largest low and the smallest high prefix sum within a node."""
+    lows, highs = load(heap, node + LOW), load(heap, node + high)
+    if not leaf:
+        lows = add(lows, load(heap, node + high + WIDTH))
+        highs = add(highs, load(heap, node + high + 2 * WIDTH))
+    return lanes.largest(lows), lanes.smallest(highs)
+
+
+@inline
+def summarise(heap: Heap, parent: int, lane: int, child: int, high: int, leaf: bool) -> None:
+    """Tell the parent of its child's extremes."""
+    top, bottom = extremes(heap, child, high, leaf)
+    # Whole rows are stored, since a vector load stalls on a recent store of one lane.
+    at = parent + high + WIDTH
+    store(heap, at, at_lane(lane, top - heap[child + LOW + LAST], load(heap, at)))
+    at += WIDTH
+    store(heap, at, at_lane(lane, bottom - heap[child + high + LAST], load(heap, at)))
+
+
+@inner
+def new_root(heap: Heap, tree: Tree, height: int) -> None:
+    """An empty leaf, or a node above the present root."""
+    words = node_words(tree, height)
+    node = allocate(heap, words)
+    for row in range(0, words, WIDTH):
+        is_sum = height > 0 and LOW <= row <= high_row(tree)
+        store(heap, node + row, heap[tree.root + row + LAST] if is_sum else 0.0)
+    store(heap, node, inf)
+    if height:
+        heap[node], heap[node + LINK] = -inf, tree.root
+    tree.root, tree.height = node, height
+
+
+@inner
+def regroup(heap: Heap, tree: Tree, parent: int, lane: int, height: int) -> bool:
+    """Even out the child in `lane` with its neighbours. True if the parent needs that in turn."""
+    high, words = high_row(tree), node_words(tree, height)
+    children = size(heap, parent)
+    old = GROUP if children > GROUP else children
+    first = lane - 1 if lane + old - 1 <= children else children - old
+    first = first if first > 0 else 0
+
+    # 1. Lay their rows end to end, each after a zero, with the sums running on.
+    total = 0
+    for i in range(old):
+        child = int(heap[parent + LINK + first + i])
+        at = SCRATCH + 1 + total
+        for row in range(0, words, WIDTH):
+            if i == 0:
+                heap[at - 1] = 0.0
+            base = heap[at - 1] if LOW <= row <= high else 0.0
+            store(heap, at, add(load(heap, child + row), base))
+            at += _SPAN
+        total += size(heap, child)
+
+    # 2. Give the parent one child more, or fewer.
+    new = (total - 1) // MOST + 1 if total else 1
+    for _ in range(new, old):
+        release(heap, int(heap[parent + LINK + first + 1]), words)
+        for row in range(0, high + 3 * WIDTH, WIDTH):
+            values = load(heap, parent + row)
+            unused = _unused(row, high, heap[parent + row + LAST])
+            shifted = lanes.shift_down(values, unused)
+            store(heap, parent + row, from_lane(first + 1, shifted, values))
+    if new > old:
+        for row in range(0, high + 3 * WIDTH, WIDTH):
+            values = load(heap, parent + row)
+            store(heap, parent + row, from_lane(first + 1, lanes.shift_up(values, 0.0), values))
+        heap[parent + LINK + first + 1] = allocate(heap, words)
+
+    # 3. Deal the lanes out again.
+    start = 0
+    for i in range(new):
+        child = int(heap[parent + LINK + first + i])
+        count = (total - start) // (new - i)
+        at = SCRATCH + 1 + start
+        for row in range(0, words, WIDTH):
+            base = 0.0
+            if LOW <= row <= high:
+                base = heap[at - 1]
+                before = heap[parent + row + first - 1] if first else 0.0
+                heap[parent + row + first + i] = before + heap[at + count - 1]
+            unused = _unused(row, high, heap[at + count - 1] - base)
+            store(heap, child + row, from_lane(count, unused, add(load(heap, at), -base)))
+            at += _SPAN
+        if i:
+            heap[parent + first + i] = heap[child]
+        summarise(heap, parent, first + i, child, high, height == 0)
+        start += count
+    return new != old and not LEAST <= children + new - old < WIDTH
+
+
+@inline
+def _unused(row: int, high: int, total: float) -> float:
+    """What a row holds in the lanes that are not in use."""
+    return inf if row == KEYS else total if LOW <= row <= high else 0.0

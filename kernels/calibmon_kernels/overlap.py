@@ -1,0 +1,62 @@
+"""The pairs that overlap a given one: those whose valid times differ by less than the lead.
+
+A window keeps two zones, of the earlier pairs that overlap a newcomer and the later ones that
+overlap a leaver. In time order both only slide forward, so a pair costs O(1) whatever the lead.
+"""
+
+from calibmon_kernels.jit import inline, inner
+from calibmon_kernels.layout import Stream, Window, Zone
+from calibmon_kernels.pairs import first_after, row_at, terms, time_at
+from calibmon_kernels.words import Heap
+
+
+@inline
+def neighbours(heap: Heap, stream: Stream, window: Window, position: int) -> tuple[float, int]:
+    """Σφ over the window's pairs that overlap the one at a position, and their number."""
+    time, floor = time_at(heap, stream, position), stream.end - window.count
+    total, count = 0.0, 0
+    if position > floor and time_at(heap, stream, position - 1) > time - stream.lead:
+        _slide(heap, stream, window.earlier, floor, time - stream.lead, time)
+        total, count = window.earlier.total, window.earlier.end - window.earlier.start
+    if position + 1 < stream.end and time_at(heap, stream, position + 1) < time + stream.lead:
+        _slide(heap, stream, window.later, floor, time, time + stream.lead)
+        total += window.later.total
+        count += window.later.end - window.later.start
+    return total, count
+
+
+@inner
+def _slide(heap: Heap, stream: Stream, zone: Zone, floor: int, after: float, before: float) -> None:
+    """Make the zone the pairs from position `floor` on with after < time < before."""
+    start, end, total = zone.start, zone.end, zone.total
+    if start < stream.first or end < floor or after < zone.after:
+        start = end = max(floor, first_after(heap, stream, after))
+        total = 0.0
+    while end < stream.end:
+        row = row_at(heap, stream, end)
+        if heap[row] >= before:
+            break
+        if heap[row] <= after:  # it has fallen behind altogether
+            start = end = first_after(heap, stream, after)
+            total = 0.0
+        else:
+            total += terms(heap, stream, row)[3]
+            end += 1
+    while start < end:
+        row = row_at(heap, stream, start)
+        if heap[row] > after and start >= floor:
+            break
+        total -= terms(heap, stream, row)[3]
+        start += 1
+    zone.start, zone.end, zone.after, zone.total = start, end, after, total
+
+
+@inner
+def rows_moved(window: Window, position: int, step: int) -> None:
+    """The pairs from a position on have moved by `step`, to let one in or out."""
+    for zone in (window.earlier, window.later):
+        if position < zone.start:
+            zone.start += step
+            zone.end += step
+        elif position < zone.end:
+            zone.start = zone.end = -1

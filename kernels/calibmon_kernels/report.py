@@ -1,0 +1,60 @@
+"""Copies verdicts out of the heap, for snapshots and replays."""
+
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon_kernels.alert import normalised
+from calibmon_kernels.jit import inline, kernel
+from calibmon_kernels.layout import header_at, stream_at
+from calibmon_kernels.pairs import time_at
+from calibmon_kernels.tree import find_peak
+from calibmon_kernels.window import window_of
+from calibmon_kernels.words import Floats, Heap, as_heap
+
+
+@kernel
+def report(words: Floats, streams: NDArray[np.int64], out: NDArray[np.void]) -> None:
+    """A row for each window. `bias_p_value` gets V_n at the end point; `p_value` is left alone."""
+    heap, filled = as_heap(words), 0
+    for number in range(len(streams)):
+        at = streams[number]
+        stream = stream_at(heap, at)
+        held = stream.end - stream.first - stream.floored
+        interval = nan
+        if held > 1:
+            span = time_at(heap, stream, stream.end - 1) - time_at(heap, stream, stream.end - held)
+            interval = span / (held - 1) / 1e6
+        for index in range(stream.windows):
+            window, row = window_of(heap, at, index), out[filled]
+            verdict, peak = window.verdict, window.peak
+            filled += 1
+            if verdict.untestable:
+                peak.forecast = peak.height = peak.end = nan
+            elif not peak.known:
+                find_peak(heap, window.tree, peak)
+                peak.known = 1
+            row["stream"], row["window"], row["pairs"] = number, window.rule.size, window.count
+            row["untestable"], row["alert_state"] = verdict.untestable, verdict.state
+            row["warnings_raised"] = verdict.warnings_raised
+            row["criticals_raised"] = verdict.criticals_raised
+            row["statistic"] = verdict.statistic
+            row["warning_threshold"], row["critical_threshold"] = verdict.warning, verdict.critical
+            row["peak_forecast"], row["peak_deviation"] = peak.forecast, peak.height / window.count
+            row["bias"], row["bias_p_value"] = peak.end / window.count, normalised(window, peak.end)
+            row["last_pair_timestamp"], row["pair_interval"] = stream.last_pair, interval
+
+
+@inline
+def trace_stream(heap: Heap, at: int, batch_row: int, out: NDArray[np.void]) -> None:
+    header, stream = header_at(heap, 0), stream_at(heap, at)
+    newest = time_at(heap, stream, stream.end - 1) if stream.end > stream.first else nan
+    for index in range(stream.windows):
+        window, row = window_of(heap, at, index), out[header.traced]
+        verdict = window.verdict
+        header.traced += 1
+        row["row"], row["stream"], row["window"] = batch_row, at, window.rule.size
+        row["time"], row["pairs"], row["statistic"] = newest, window.count, verdict.statistic
+        row["warning_threshold"], row["critical_threshold"] = verdict.warning, verdict.critical
+        row["alert_state"] = verdict.state

@@ -1,0 +1,47 @@
+"""One stream with one window, fed with pairs that are joined and in order."""
+
+from math import isnan, nan
+
+from calibmon_kernels.heap import has_room
+from calibmon_kernels.jit import kernel
+from calibmon_kernels.layout import stream_at
+from calibmon_kernels.pairs import FORECAST, row_at
+from calibmon_kernels.stream import insert, settle
+from calibmon_kernels.tree import anticipate
+from calibmon_kernels.window import window_of
+from calibmon_kernels.words import Floats, as_heap
+
+# A taller tree outgrows the CPU's nearer caches, so its nodes are fetched some pairs ahead.
+_CACHED_HEIGHT = 2
+_AHEAD = 3
+
+
+@kernel
+def roll(
+    words: Floats,
+    start: int,
+    at: int,
+    clock: int,
+    observed: Floats,
+    forecast: Floats,
+    statistic: Floats,
+    threshold: Floats,
+) -> int:
+    """Take pairs from `start` on, pair i at time clock + i. Returns where it ran out of room."""
+    heap = as_heap(words)
+    stream, window = stream_at(heap, at), window_of(heap, at, 0)
+    for i in range(start, len(observed)):
+        if not has_room(heap):
+            return i
+        if window.tree.height > _CACHED_HEIGHT and i + 2 * _AHEAD < len(observed):
+            for height in range(2):
+                ahead = (height + 1) * _AHEAD
+                leaver = row_at(heap, stream, stream.end - window.count + ahead)
+                anticipate(heap, window.tree, heap[leaver + FORECAST], height)
+                if not isnan(forecast[i + ahead]):
+                    anticipate(heap, window.tree, forecast[i + ahead], height)
+        if not (isnan(observed[i]) or isnan(forecast[i])):
+            insert(heap, at, stream.end, (float(clock + i), forecast[i], observed[i], nan), 0)
+            settle(heap, at)
+        statistic[i], threshold[i] = window.verdict.statistic, window.verdict.warning
+    return len(observed)

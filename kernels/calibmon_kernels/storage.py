@@ -1,0 +1,112 @@
+"""Copies pairs and held cases out of the heap and back in, and frees what is retired.
+
+A table of pairs has the columns time, forecast, verification and detail; one of cases has time,
+value and detail. Row i has the id text[bounds[i]:bounds[i + 1]].
+"""
+
+from math import nan
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon_kernels import cases, pairs, tree
+from calibmon_kernels.alert import SAMPLE_WORDS, SAMPLES
+from calibmon_kernels.cases import ID_BASE, ID_DIGITS
+from calibmon_kernels.heap import release
+from calibmon_kernels.jit import kernel
+from calibmon_kernels.layout import CASE_WORDS, case_at, stream_at
+from calibmon_kernels.stream import settle
+from calibmon_kernels.window import sum_afresh, window_of
+from calibmon_kernels.words import Floats, as_heap
+
+Offsets: TypeAlias = NDArray[np.int64]
+Text: TypeAlias = NDArray[np.uint8]
+
+
+@kernel
+def dump_pairs(words: Floats, at: int, table: Floats, named: Offsets) -> int:
+    """Fill the table, and `named` with each pair's case. Returns a bound on the ids' bytes."""
+    heap, size = as_heap(words), 0
+    stream = stream_at(heap, at)
+    for i in range(len(named)):
+        row = pairs.row_at(heap, stream, stream.first + i)
+        table[0, i], table[1, i], table[2, i] = heap[row], heap[row + 1], heap[row + 2]
+        table[3, i] = pairs.detail_of(heap, stream, row)
+        named[i] = pairs.case_of(heap, stream, row)
+        if named[i]:
+            size += ID_DIGITS * cases.id_words(case_at(heap, named[i]))
+    return size
+
+
+@kernel
+def dump_queue(words: Floats, oldest: int, table: Floats, named: Offsets) -> int:
+    """The same for a queue."""
+    heap, size, at = as_heap(words), 0, oldest
+    for i in range(len(named)):
+        case = case_at(heap, at)
+        table[0, i], table[1, i], table[2, i], named[i] = case.time, case.value, case.detail, at
+        size += ID_DIGITS * cases.id_words(case)
+        at = case.newer
+    return size
+
+
+@kernel
+def dump_ids(words: Floats, named: Offsets, text: Text, bounds: Offsets) -> None:
+    heap, end = as_heap(words), 0
+    bounds[0] = 0
+    for i in range(len(named)):
+        for index in range(cases.id_words(case_at(heap, named[i])) if named[i] else 0):
+            word, length = int(heap[named[i] + CASE_WORDS + index]), 0
+            for digit in range(ID_DIGITS - 1, -1, -1):
+                text[end + digit] = word % ID_BASE - 1
+                length += word % ID_BASE > 0
+                word //= ID_BASE
+            end += length
+        bounds[i + 1] = end
+
+
+@kernel
+def load_queue(
+    words: Floats, owner: int, state: int, table: Floats, text: Text, bounds: Offsets
+) -> None:
+    heap = as_heap(words)
+    for i in range(len(bounds) - 1):
+        cases.aim(heap, table[0, i], text, bounds[i], bounds[i + 1])
+        cases.create(heap, owner, state, table[0, i], table[1, i], table[2, i])
+
+
+@kernel
+def load_pairs(words: Floats, at: int, table: Floats, text: Text, bounds: Offsets) -> None:
+    """Fill an empty stream, whose `floored` and windows' counts are set, and judge it."""
+    heap = as_heap(words)
+    stream = stream_at(heap, at)
+    for i in range(len(bounds) - 1):
+        case = 0
+        if bounds[i] < bounds[i + 1]:
+            cases.aim(heap, table[0, i], text, bounds[i], bounds[i + 1])
+            case = cases.create(heap, at, cases.PAIRED, table[0, i], nan, nan)
+            if i < stream.floored:
+                cases.unlist(heap, case)
+        pair = table[0, i], table[1, i], table[2, i], table[3, i]
+        pairs.write(heap, stream, pairs.open_row(heap, stream, stream.end), pair, case)
+    for index in range(stream.windows):
+        sum_afresh(heap, stream, window_of(heap, at, index), 1)
+    settle(heap, at)
+
+
+@kernel
+def empty_stream(words: Floats, at: int) -> None:
+    """Free its pairs and all that its windows hold."""
+    heap = as_heap(words)
+    stream = stream_at(heap, at)
+    for position in range(stream.first, stream.end):
+        case = pairs.case_of(heap, stream, pairs.row_at(heap, stream, position))
+        if case:
+            cases.free(heap, case)
+    pairs.free_pages(heap, stream)
+    for index in range(stream.windows):
+        window = window_of(heap, at, index)
+        tree.wipe(heap, window.tree, True)
+        if window.history:
+            release(heap, window.history, SAMPLES * SAMPLE_WORDS)

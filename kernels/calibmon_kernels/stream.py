@@ -1,0 +1,72 @@
+"""How a pair enters or leaves a stream and its windows."""
+
+from calibmon_kernels import cases, pairs
+from calibmon_kernels.alert import judge
+from calibmon_kernels.jit import inline, inner
+from calibmon_kernels.layout import stream_at
+from calibmon_kernels.overlap import rows_moved
+from calibmon_kernels.window import account, is_worn, sum_afresh, window_of
+from calibmon_kernels.words import Heap
+
+
+@inline
+def insert(
+    heap: Heap, at: int, position: int, pair: tuple[float, float, float, float], case: int
+) -> None:
+    """Put a pair in its place in time. A full window that it enters loses its oldest."""
+    stream = stream_at(heap, at)
+    pairs.write(heap, stream, pairs.open_row(heap, stream, position), pair, case)
+    for index in range(stream.windows):
+        window = window_of(heap, at, index)
+        if stream.lead and position < stream.end - 1:
+            rows_moved(window, position, 1)
+        oldest = stream.end - 1 - window.count
+        if position > oldest or (position == oldest and window.count < window.rule.size):
+            window.count += 1
+            account(heap, stream, window, position, 1.0, 1)
+            if window.count > window.rule.size:
+                account(heap, stream, window, oldest, -1.0, -1)
+                window.count -= 1
+
+    if stream.end - stream.first - stream.floored > stream.keep:
+        if stream.columns > pairs.CASE:
+            _retire_ids(heap, at)
+        if stream.floored:
+            pairs.drop_first(heap, stream)
+        stream.floored = 1
+
+
+@inner
+def _retire_ids(heap: Heap, at: int) -> None:
+    """The oldest pair is about to become the floor, which keeps its id only to be compared."""
+    stream = stream_at(heap, at)
+    for position in range(stream.first, stream.first + stream.floored + 1):
+        case = pairs.case_of(heap, stream, pairs.row_at(heap, stream, position))
+        if case and stream.floored and position == stream.first:
+            cases.free(heap, case)
+        elif case:
+            cases.unlist(heap, case)
+
+
+@inner
+def remove(heap: Heap, at: int, position: int) -> None:
+    """Take a pair out. The windows that held it are one short until the next one comes."""
+    stream = stream_at(heap, at)
+    for index in range(stream.windows):
+        window = window_of(heap, at, index)
+        if position >= stream.end - window.count:
+            account(heap, stream, window, position, -1.0, -1)
+            window.count -= 1
+        rows_moved(window, position, -1)
+    pairs.close_row(heap, stream, position)
+
+
+@inline
+def settle(heap: Heap, at: int) -> None:
+    """Judge the windows after a change; the longest first, since the others draw on its sums."""
+    stream = stream_at(heap, at)
+    for index in range(stream.windows - 1, -1, -1):
+        window = window_of(heap, at, index)
+        if is_worn(window):
+            sum_afresh(heap, stream, window, 0)
+        judge(heap, stream, window, window_of(heap, at, stream.windows - 1))

@@ -1,0 +1,78 @@
+"""Hands a batch to the compiled join, in one call."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibmon.engine.registry import Registry
+from calibmon.engine.snapshot import TRACE
+from calibmon.records import LARGEST_VALUE, Batch, Floats
+from calibmon_kernels import cases, pairs
+from calibmon_kernels.join import apply
+from calibmon_kernels.layout import Stream
+
+_TRACE_ROWS = 65_536
+
+
+def join(
+    registry: Registry, batch: Batch, owners: NDArray[np.int64], now: float, trace: bool
+) -> tuple[dict[int, float], NDArray[np.void]]:
+    """The rows that showed a verification to be neither 0 nor 1, with its value; and the trace."""
+    memory, rows = registry.memory, len(batch)
+    owner = owners[batch.target]
+    time, value = _plain(batch.time), _plain(batch.value)
+    detail = np.full(rows, np.nan) if batch.detail is None else _plain(batch.detail)
+    text, bounds = _encode(batch.ids, rows)
+    # Sources check this. It is checked again because the kernels would run wild otherwise.
+    timeless = ~np.isfinite(time) & ((owner > 0) & ~np.isnan(value) | (bounds[1:] == bounds[:-1]))
+    if timeless.any() or (np.abs(value) > LARGEST_VALUE).any():
+        raise ValueError("a batch holds a record without a time, or with too large a value")
+
+    if batch.detail is not None:
+        _widen(registry, owner[~np.isnan(detail)], pairs.DETAIL + 1)
+    if len(text):
+        _widen(registry, owner[bounds[1:] > bounds[:-1]], pairs.CASE + 1)
+    registry.expect_cases(rows)
+    memory.header.now = now
+    refused = np.full(rows, np.nan)
+    buffer, traced, done = np.empty(_TRACE_ROWS * trace, TRACE), [np.empty(0, TRACE)], 0
+    while done < rows:
+        memory.make_room()
+        memory.header.traced = 0
+        done = apply(memory.words, done, owner, time, value, detail, text, bounds, refused, buffer)
+        if trace:
+            traced.append(buffer[: memory.header.traced].copy())
+
+    wrong = np.flatnonzero(~np.isnan(refused))
+    values = dict(zip(wrong.tolist(), refused[wrong].tolist(), strict=True))
+    return values, _number_streams(registry, np.concatenate(traced)) if trace else buffer
+
+
+def _plain(column: Floats) -> Floats:
+    """Of the one array type that the kernel is compiled for."""
+    return np.require(column, np.float64, ["C", "ALIGNED", "WRITEABLE"])
+
+
+def _encode(ids: list[str] | None, rows: int) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    bounds, text = np.zeros(rows + 1, np.int64), b""
+    if ids:
+        encoded = list(map(str.encode, ids))
+        lengths = np.fromiter(map(len, encoded), np.int64, rows)
+        if lengths.max() > cases.LONGEST_ID:
+            raise ValueError(f"an id is longer than {cases.LONGEST_ID} bytes")
+        np.cumsum(lengths, out=bounds[1:])
+        text = b"".join(encoded)
+    return np.frombuffer(text, np.uint8), bounds
+
+
+def _widen(registry: Registry, owners: NDArray[np.int64], columns: int) -> None:
+    streams = owners[owners > 0]
+    for at in np.unique(streams[registry.memory.gather(streams, Stream.columns) < columns]):
+        registry.widen(int(at), columns)
+
+
+def _number_streams(registry: Registry, trace: NDArray[np.void]) -> NDArray[np.void]:
+    """The kernel names streams by their offsets, and readers by their place in the snapshot."""
+    offsets = registry.listing()[1]
+    order = np.argsort(offsets)
+    trace["stream"] = order[np.searchsorted(offsets[order], trace["stream"])]
+    return trace

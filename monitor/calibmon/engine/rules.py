@@ -1,0 +1,34 @@
+"""From a monitor's settings to the rules that its windows are judged by."""
+
+from functools import lru_cache
+
+from calibmon.archive.streams import blank_stream
+from calibmon.config.monitors import MonitorSettings, Severity
+from calibmon.records import Floats, Kind
+from calibmon.stats.thresholds import calibrated_bars, plain_bars
+from calibmon_kernels.layout import Bar, Rule
+
+
+@lru_cache(maxsize=1024)
+def blank_for(monitor: MonitorSettings, kind: Kind, keep: int) -> Floats:
+    alerts = monitor.alerts
+    bars = _bars(monitor, alerts.warning), _bars(monitor, alerts.critical)
+    rules = [
+        Rule(
+            size=size,
+            min_pairs=min(monitor.min_pairs, size),
+            warning=warning,
+            critical=critical,
+            min_deviation=alerts.min_deviation,
+            release=1 - alerts.hysteresis,
+        )
+        for size, warning, critical in zip(monitor.windows, *bars, strict=True)
+    ]
+    return blank_stream(kind, rules, keep)
+
+
+def _bars(monitor: MonitorSettings, severity: Severity) -> list[Bar]:
+    if severity.p_value is not None:
+        return plain_bars(severity.p_value, monitor.windows)
+    assert severity.false_alarm_rate is not None
+    return calibrated_bars(severity.false_alarm_rate, monitor.windows, monitor.min_pairs)

@@ -1,0 +1,131 @@
+"""Takes images of series, and brings them back under whatever settings are then in force."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from calibmon.archive.memory import Memory
+from calibmon.archive.streams import windows_of
+from calibmon.config.monitors import MonitorSettings
+from calibmon.engine.images import Rows, SeriesImage, StreamImage, WindowImage
+from calibmon.engine.registry import Registry
+from calibmon.records import Floats, StreamKey
+from calibmon_kernels import cases, pairs, storage
+from calibmon_kernels.alert import SAMPLE_WORDS, SAMPLES
+from calibmon_kernels.layout import Case, Queue, Series, Stream, Window
+
+# In words, and generous: a pair's share of a tree, and a case apart from its id's text.
+_TREE_WORDS, _CASE_WORDS = 16, 2 * Case.WORDS
+
+
+def dump(registry: Registry, name: str) -> SeriesImage:
+    memory = registry.memory
+    series = memory.view(Series, -registry.owners[name])
+    return SeriesImage(
+        name,
+        _dump_queue(memory, series.unmatched),
+        _dump_queue(memory, series.served),
+        series.forgotten,
+        [_dump_stream(memory, key, registry.owners[key]) for key in registry.streams_of[name]],
+    )
+
+
+def dump_pairs(memory: Memory, at: int) -> Rows:
+    stream = memory.view(Stream, at)
+    return _dump_rows(memory, storage.dump_pairs, at, 4, stream.end - stream.first)
+
+
+def history_of(memory: Memory, window: Window) -> Floats:
+    """Its samples, oldest first, in one flat array."""
+    ring = memory.words[window.history : window.history + SAMPLE_WORDS * SAMPLES]
+    oldest = SAMPLE_WORDS * (window.samples % SAMPLES)
+    wrapped = ring[oldest:] if window.samples >= SAMPLES else ring[:0]
+    return np.concatenate([wrapped, ring[:oldest]])
+
+
+def _dump_stream(memory: Memory, key: StreamKey, at: int) -> StreamImage:
+    stream = memory.view(Stream, at)
+    windows = [
+        WindowImage(
+            window.rule.size,
+            window.count,
+            window.verdict.state,
+            window.verdict.warnings_raised,
+            window.verdict.criticals_raised,
+            history_of(memory, window).astype("<f8", copy=False).tobytes(),
+            window.next_sample,
+        )
+        for window in windows_of(memory, at)
+    ]
+    held = dump_pairs(memory, at), _dump_queue(memory, stream.pending)
+    return StreamImage(key, stream.keep, bool(stream.floored), stream.last_pair, *held, windows)
+
+
+def _dump_queue(memory: Memory, queue: Queue) -> Rows:
+    return _dump_rows(memory, storage.dump_queue, queue.oldest, 3, queue.count)
+
+
+def _dump_rows(memory: Memory, kernel: Callable[..., int], at: int, width: int, count: int) -> Rows:
+    if not count:
+        return Rows()
+    table, named = np.empty((width, count)), np.empty(count, np.int64)
+    text, bounds = np.empty(kernel(memory.words, at, table, named), np.uint8), None
+    if len(text):
+        bounds = np.empty(count + 1, np.int64)
+        storage.dump_ids(memory.words, named, text, bounds)
+    return Rows.of(table, text, bounds)
+
+
+def load(registry: Registry, image: SeriesImage, monitor: MonitorSettings) -> None:
+    at = registry.open_series(image.name, monitor)
+    registry.memory.view(Series, at).forgotten = image.forgotten
+    _load_queue(registry, at, cases.UNMATCHED, image.unmatched)
+    _load_queue(registry, at, cases.SERVED, image.served)
+    for stream in image.streams:
+        _load_stream(registry, stream, monitor)
+
+
+def _load_queue(registry: Registry, owner: int, state: int, rows: Rows) -> None:
+    if rows.count:
+        registry.expect_cases(rows.count)
+        registry.memory.make_room(rows.count * _CASE_WORDS + len(rows.ids))
+        storage.load_queue(registry.memory.words, owner, state, rows.table(3), *rows.text())
+
+
+def _load_stream(registry: Registry, image: StreamImage, monitor: MonitorSettings) -> None:
+    memory, rows = registry.memory, image.pairs
+    keep = max(image.keep, monitor.windows[-1])
+    at = registry.open_stream(image.key, monitor, keep)
+    _load_queue(registry, at, cases.PENDING, image.pending)
+    table, (text, bounds) = rows.table(4), rows.text()
+    held, floored = rows.count - image.floored, image.floored
+    if floored and keep > image.keep:  # there is room for older pairs again
+        table, bounds, floored = np.ascontiguousarray(table[:, 1:]), bounds[1:], False
+    if rows.ids:
+        registry.widen(at, pairs.CASE + 1)
+        registry.expect_cases(rows.count)
+    elif not np.isnan(table[-1]).all():
+        registry.widen(at, pairs.DETAIL + 1)
+
+    stored = {window.size: window for window in image.windows}
+    for index, size in enumerate(monitor.windows):
+        _load_window(memory, at, index, stored.get(size), min(size, held))
+    in_windows = sum(min(size, held) for size in monitor.windows)
+    per_row = pairs.CASE + 1 + (_CASE_WORDS if rows.ids else 0)
+    memory.make_room(rows.count * per_row + len(rows.ids) + in_windows * _TREE_WORDS)
+    stream = memory.view(Stream, at)
+    stream.floored, stream.last_pair = floored, image.last_pair
+    storage.load_pairs(memory.words, at, table, text, bounds)
+
+
+def _load_window(memory: Memory, at: int, index: int, image: WindowImage | None, most: int) -> None:
+    samples = np.frombuffer(image.history if image else b"", "<f8")[-SAMPLE_WORDS * SAMPLES :]
+    ring = memory.allocate(SAMPLE_WORDS * SAMPLES) if len(samples) else 0
+    memory.words[ring : ring + len(samples)] = samples
+    window = windows_of(memory, at)[index]
+    window.history, window.samples, window.count = ring, len(samples) // SAMPLE_WORDS, most
+    if image:
+        window.count, window.next_sample = min(image.count, most), image.next_sample
+        window.verdict.state = image.alert_state
+        window.verdict.warnings_raised = image.warnings_raised
+        window.verdict.criticals_raised = image.criticals_raised

@@ -1,0 +1,19 @@
+"""Compiles or loads every kernel of the engine, so that none stalls it later."""
+
+from functools import cache
+
+import numpy as np
+
+from calibmon.config.settings import Settings
+from calibmon.engine.core import Engine
+from calibmon.records import Batch, StreamKey
+
+
+@cache
+def warm_up() -> None:
+    key, engine = StreamKey("warm", "up", "mean"), Engine(Settings())
+    sides = np.arange(2, dtype=np.int32)
+    engine.apply(Batch([key, key.series], sides, np.zeros(2), np.ones(2), ids=["id", "id"]))
+    engine.snapshot()
+    if image := engine.dump(key.series):
+        engine.load(image)

@@ -1,0 +1,71 @@
+"""The ledger's documents, and the keys of the records that they are cut into."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from hashlib import blake2b
+from typing import TypeVar
+
+import msgspec
+
+from calibmon.engine.bounds import Trim
+from calibmon.engine.images import SeriesImage
+from calibmon.records import StreamKey
+from calibmon.state.format import BatchImage, seal, unseal
+
+T = TypeVar("T")
+
+SETTINGS, JOURNAL, SERIES = "settings", "journal/", "series/"
+# A record's key is its document's, a slash and the number of the part. Other keys are not ours.
+_RECORD = re.compile(rf"({SETTINGS}|{JOURNAL}\d+|{SERIES}[0-9a-f]+)/\d+")
+
+
+class Entry(msgspec.Struct, omit_defaults=True):
+    """Of the journal: a batch as it was applied, or the removal of a stream."""
+
+    now: float = 0.0
+    batch: BatchImage | None = None
+    trims: list[Trim] = []
+    removed: StreamKey | None = None
+
+
+class Checkpoint(msgspec.Struct):
+    sequence: int  # of the last journal entry that the image includes
+    image: SeriesImage
+
+
+def journal_key(sequence: int) -> str:
+    return f"{JOURNAL}{sequence:012d}"
+
+
+def series_key(name: str) -> str:
+    # A name may be long and hold any character.
+    return SERIES + blake2b(name.encode(), digest_size=16).hexdigest()
+
+
+def read(records: Mapping[str, bytes], key: str, kind: type[T]) -> T:
+    return unseal(key, lambda part: records.get(f"{key}/{part}"), kind)
+
+
+class Documents:
+    """Knows which are stored, and gathers the changes to their records."""
+
+    def __init__(self, records: Mapping[str, bytes]) -> None:
+        self.parts = Counter(found[1] for found in map(_RECORD.fullmatch, records) if found)
+        self._changes: dict[str, bytes | None] = {}
+
+    def put(self, key: str, document: object) -> int:
+        """Returns its size in bytes."""
+        values = seal(document)
+        self.delete(key)
+        self._changes.update((f"{key}/{part}", value) for part, value in enumerate(values))
+        self.parts[key] = len(values)
+        return sum(map(len, values))
+
+    def delete(self, key: str) -> None:
+        for part in range(self.parts.pop(key, 0)):
+            self._changes[f"{key}/{part}"] = None
+
+    def take_changes(self) -> dict[str, bytes | None]:
+        changes, self._changes = self._changes, {}
+        return changes

@@ -1,0 +1,112 @@
+"""The stored form of state, which is the same in the SQLite store and in Kafka.
+
+A value is a header and a part of one MessagePack document. The header has the format's version,
+the number of parts and a checksum. Arrays are little-endian. A struct's fields keep their names
+and meanings, and a new one needs a default; anything more takes a new version and a migration.
+"""
+
+import struct
+from collections.abc import Callable
+from typing import Self, TypeVar
+
+import msgspec
+import numpy as np
+from crc32c import crc32c
+
+from calibmon.records import Batch, Target
+
+T = TypeVar("T")
+
+FORMAT_VERSION = 1
+# Well within the 1 MB that a broker takes by default.
+PART_BYTES = 512_000
+
+_MAGIC = b"CM"
+_HEADER = struct.Struct("<2sHII")  # magic, version, parts, CRC-32C of the whole document
+
+
+class StateError(Exception):
+    """Stored state cannot be read; the message says why."""
+
+
+class BatchImage(msgspec.Struct, omit_defaults=True, gc=False):
+    targets: list[Target]
+    target: bytes  # int32
+    time: bytes  # float64, like the next two
+    value: bytes
+    detail: bytes | None = None
+    ids: list[str] | None = None
+
+    @classmethod
+    def of(cls, batch: Batch) -> Self:
+        return cls(
+            batch.targets,
+            batch.target.astype("<i4", copy=False).tobytes(),
+            batch.time.astype("<f8", copy=False).tobytes(),
+            batch.value.astype("<f8", copy=False).tobytes(),
+            None if batch.detail is None else batch.detail.astype("<f8", copy=False).tobytes(),
+            batch.ids,
+        )
+
+    def batch(self) -> Batch:
+        return Batch(
+            self.targets,
+            np.frombuffer(self.target, "<i4"),
+            np.frombuffer(self.time, "<f8"),
+            np.frombuffer(self.value, "<f8"),
+            None if self.detail is None else np.frombuffer(self.detail, "<f8"),
+            self.ids,
+        )
+
+
+def seal(document: object, part_bytes: int | None = PART_BYTES) -> list[bytes]:
+    """The values that hold a document."""
+    content = memoryview(msgspec.msgpack.encode(document))
+    step = part_bytes or len(content)
+    starts = range(0, len(content), step)
+    header = _HEADER.pack(_MAGIC, FORMAT_VERSION, len(starts), _checksum(content))
+    return [header + content[start : start + step] for start in starts]
+
+
+def unseal(what: str, part: Callable[[int], bytes | None], kind: type[T]) -> T:
+    """The document whose i-th value is `part(i)`."""
+    first = part(0) or b""
+    if len(first) < _HEADER.size or not first.startswith(_MAGIC):
+        raise damaged(what, "it is missing, or not calibmon's")
+    _, version, parts, checksum = _HEADER.unpack_from(first)
+    if version > FORMAT_VERSION:
+        raise StateError(
+            f"the state was written by a newer calibmon (format {version}; this one reads "
+            f"{FORMAT_VERSION}). Nothing was changed. Upgrade, or restore an older backup."
+        )
+    pieces = [memoryview(first)[_HEADER.size :]]
+    for index in range(1, parts):
+        if (value := part(index)) is None:
+            raise damaged(what, f"part {index + 1} of {parts} is missing")
+        pieces.append(memoryview(value)[_HEADER.size :])
+    content = memoryview(b"".join(pieces)) if parts > 1 else pieces[0]
+    if _checksum(content) != checksum:
+        raise damaged(what, "its checksum is wrong")
+    try:
+        return msgspec.msgpack.decode(content, type=kind)
+    except msgspec.DecodeError as error:
+        raise damaged(what, str(error)) from None
+
+
+def damaged(what: str, cause: str) -> StateError:
+    return StateError(
+        f"the stored state is damaged at {what}: {cause}. Nothing was changed. Restore a backup."
+    )
+
+
+def pack_batch(batch: Batch) -> bytes:
+    return seal(BatchImage.of(batch), None)[0]
+
+
+def unpack_batch(packed: bytes) -> Batch:
+    return unseal("a packed batch", {0: packed}.get, BatchImage).batch()
+
+
+def _checksum(content: memoryview) -> int:
+    # Getting the GIL back takes longer than the checksum does.
+    return crc32c(content, gil_release_mode=0)
