@@ -1,0 +1,1 @@
+"""Simulated streams, for the demo's own service or for Kafka."""
