@@ -19,7 +19,7 @@ from pathlib import Path
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 from kafka import admin as acls
-from kafka.errors import UnknownTopicOrPartitionError
+from kafka.errors import RetriableError, UnknownTopicOrPartitionError
 from kafka.protocol.consumer import OffsetSpec
 
 from tests.servers.tools import free_port, require, unavailable, wait_until
@@ -115,7 +115,12 @@ class Broker:
             assert self.process.poll() is None, f"Kafka did not start:\n{text[-3000:]}"
             return "Kafka Server started" in text
 
+        def coordinates():  # the first request about a group sets this up
+            with contextlib.suppress(RetriableError):
+                return self.committed("any") == {}
+
         wait_until(started, "Kafka to start", timeout=180, interval=0.1)
+        wait_until(coordinates, "the group coordinator")
 
     def stop(self):
         self.process.terminate()

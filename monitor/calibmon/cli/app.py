@@ -19,6 +19,7 @@ COMMANDS = {
     "export": "admin:export",
     "backup": "admin:backup",
     "remove": "admin:remove",
+    "migrate": "migrate:command",
 }
 # As for a wrong option. 1 is left for a test that rejects.
 FAILED = 2

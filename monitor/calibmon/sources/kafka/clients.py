@@ -109,6 +109,8 @@ def explain(error: BaseException, kafka: KafkaSettings) -> str:
         return f"not authorized to use the group {kafka.group_id}: grant Read on it"
     if isinstance(error, errors.TransactionalIdAuthorizationFailedError):
         return f"not authorized to use the transactional ids {kafka.group_id}-*: grant Write"
+    if isinstance(error, errors.CommitFailedError | errors.ProducerFencedError):
+        return "this replica was silent for too long, and its round was refused"
     if "CERTIFICATE_VERIFY_FAILED" in text:
         return f"the certificate of {where} is not trusted: check kafka.tls.ca_file ({text})"
     if isinstance(error, errors.KafkaConnectionError | errors.InvalidReceiveError):

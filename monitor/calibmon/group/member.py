@@ -1,0 +1,195 @@
+"""One spell in the group, from joining until anything fails. Its rounds do a replica's work."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from kafka import TopicPartition, errors
+
+from calibmon.config.kafka import KafkaSettings
+from calibmon.config.settings import Settings
+from calibmon.group.membership import Assignment, Membership
+from calibmon.group.restorer import Restorer
+from calibmon.group.routing import READS, route
+from calibmon.group.shard import Shard
+from calibmon.group.share import Share
+from calibmon.group.topics import changed_count
+from calibmon.group.writer import Message, Writer
+from calibmon.sources.kafka.positions import Span, position, resume, saved_offsets
+from calibmon.sources.kafka.reader import Reader
+from calibmon.sources.kafka.survey import Survey, same_partitions
+from calibmon.sources.kafka.watcher import Watcher
+from calibmon.telemetry import Telemetry
+
+log = logging.getLogger(__name__)
+
+GIVE_UP_AFTER = 20.0  # seconds without the brokers
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a replica hands from one member to the next."""
+
+    settings: Settings
+    kafka: KafkaSettings
+    telemetry: Telemetry
+    watcher: Watcher
+    share: Share
+    name: str  # of the process's transactions
+    assignor: Any  # it remembers the last assignment, and asks for the same again
+    wake: Callable[[], None]
+
+
+class Member:
+    def __init__(self, context: Context) -> None:
+        self._context, self._kafka, self._share = context, context.kafka, context.share
+        self.active: dict[int, Shard] = {}  # known to be up to date under this assignment
+        self._assignment: Assignment | None = None
+        self._loading: dict[int, tuple[Assignment, Future[Shard | None]]] = {}
+        self._spans: dict[TopicPartition, Span] = {}  # of the partitions being read
+        self._reader: Reader | None = None
+        self._forwarded: list[Message] = []
+        self._surveyed_at = time.monotonic()
+        # A dead replica's open transaction holds up the others until it times out.
+        timeout = min(max(self._kafka.group.session_timeout_seconds, 5), 60)
+        with ExitStack() as clients:
+            self._writer = Writer(self._kafka, context.name, timeout)
+            clients.callback(self._writer.close)
+            self._restorer = Restorer(context.settings, self._kafka, context.wake)
+            clients.callback(self._restorer.close)
+            self._membership = Membership(self._kafka, context.assignor)
+            clients.callback(self._membership.close)
+            clients.callback(self._stop_reading)
+            self.close = clients.pop_all().close
+
+    def unready(self) -> str | None:
+        if not self._assignment:
+            return "the group is assigning the partitions"
+        if left := len(self._assignment.numbers) - len(self.active):
+            return f"restoring {left} of {len(self._assignment.numbers)} partitions"
+        return "connecting to Kafka" if self._reader and not self._reader.answered else None
+
+    def owns(self, number: int) -> bool:
+        return bool(self._assignment and number in self._assignment.numbers)
+
+    def work(self) -> bool:
+        """The first half of a round, in memory. False while the group is assigning."""
+        # Only new clients go back to the bootstrap servers, but a blip is not worth a rebalance.
+        if self._context.watcher.survey:
+            self._surveyed_at = time.monotonic()
+        elif time.monotonic() > self._surveyed_at + GIVE_UP_AFTER:
+            raise errors.NodeNotReadyError
+        assignment, chunks = self._membership.poll()
+        if assignment is not self._assignment:
+            self._reassign(assignment)
+            chunks = {}
+        if not assignment:
+            return False
+        # 1. Apply what has come for the shards' own series.
+        for partition, fetched in chunks.items():
+            shard = self.active[partition.partition]
+            shard.consume(fetched, self._spans[partition], self._context.telemetry)
+        if survey := self._context.watcher.survey:
+            # 2. Put newly loaded shards to work.
+            self._activate(assignment)
+            # 3. Decode the inputs that fall to this replica, and address them by series.
+            self._forward(survey)
+        return True
+
+    def save(self) -> None:
+        """The second half: state, positions and forwarded records go in one transaction."""
+        assert self._assignment
+        if changed := [shard for shard in self.active.values() if shard.unsaved]:
+            messages, self._forwarded = self._forwarded, []
+            positions: dict[str, str] = {}
+            for shard in changed:
+                messages += shard.changes()
+                positions |= shard.positions
+            # Every shard has an offset in the records topic, so none is saved unfenced.
+            offsets = saved_offsets(positions, self._spans)
+            ends = self._writer.commit(messages, offsets, self._assignment.membership)
+            for shard in changed:
+                shard.end, shard.unsaved = ends[shard.home], False
+        self._share.saved = self._positions()
+
+    def _positions(self) -> dict[str, str]:
+        return {k: v for shard in self.active.values() for k, v in shard.positions.items()}
+
+    def _reassign(self, assignment: Assignment | None) -> None:
+        self._stop_reading()
+        self._assignment, self.active, self._spans = assignment, {}, {}
+        if assignment:  # until then the streams stay on show, as most of them will stay here
+            self._restorer.wanted = assignment.numbers
+            self._share.keep_only(assignment.numbers)
+            self._share.publish(urgent=True)
+            generation = assignment.membership.generation_id
+            numbers = sorted(assignment.numbers)
+            log.info("partitions assigned", extra={"partitions": numbers, "generation": generation})
+
+    def _activate(self, assignment: Assignment) -> None:
+        shards, loaded = self._share.shards, []
+        for number, (asked_under, result) in list(self._loading.items()):
+            if result.done():
+                del self._loading[number]
+                if (shard := result.result()) and number in assignment.numbers:
+                    if shard.partitions != self._kafka.group.partitions:
+                        raise changed_count(
+                            "the state was saved with", shard.partitions, self._kafka
+                        )
+                    shards[number] = shard
+                    # Otherwise it may have had another owner meanwhile, and is checked again.
+                    if asked_under is assignment:
+                        loaded.append(shard)
+        if loaded:
+            spans = self._fresh().spans
+            for shard in loaded:
+                if not (span := spans.get(shard.source)):
+                    raise errors.LeaderNotAvailableError(shard.source)
+                own = {shard.source: span}
+                offset = resume(shard.positions, own, self._context.telemetry)[shard.source]
+                shard.advance(position(shard.source, span, offset))
+                self._membership.read_from(shard.source, offset)
+                self._spans |= own
+                self.active[shard.number] = shard
+        waiting = assignment.numbers - self.active.keys() - self._loading.keys()
+        for number in sorted(waiting, key=lambda n: (n not in shards, n)):  # quick ones first
+            self._loading[number] = assignment, self._restorer.submit(number, shards.get(number))
+
+    def _forward(self, survey: Survey) -> None:
+        context, kafka = self._context, self._kafka
+        owners = {
+            topic: self.active[READS[side]]
+            for topic, side in kafka.sides().items()
+            if READS[side] in self.active
+        }
+        if not same_partitions(self._reader.spans if self._reader else {}, survey.of(owners)):
+            self._stop_reading()
+            if spans := self._fresh().of(owners):
+                positions = self._positions()
+                self._reader = Reader(context.settings, kafka, context.telemetry, spans, positions)
+                self._spans |= spans
+        try:
+            pieces = self._reader.read(0) if self._reader else []
+        except errors.OffsetOutOfRangeError:  # the next reader finds the gap and reports it
+            self._stop_reading()
+            return
+        for piece in pieces:
+            owners[piece.topic].advance(piece.positions)
+            for number, value in route(piece.batch, kafka.group.partitions):
+                partition = TopicPartition(kafka.records_topic, number)
+                self._forwarded.append(Message(partition, None, value))
+
+    def _fresh(self) -> Survey:
+        if not (survey := self._context.watcher.fresh(30)):
+            raise errors.NodeNotReadyError
+        return survey
+
+    def _stop_reading(self) -> None:
+        reader, self._reader = self._reader, None
+        if reader:
+            reader.close()
+            self._spans = {p: span for p, span in self._spans.items() if p not in reader.spans}

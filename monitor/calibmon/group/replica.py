@@ -1,0 +1,230 @@
+"""One replica of a group, as the process and the HTTP layer see it."""
+
+import logging
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from kafka import KafkaAdminClient, errors
+from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
+
+from calibmon.config.settings import Settings
+from calibmon.engine.snapshot import Pairs, Snapshot, StreamDetail
+from calibmon.group.housekeeping import Housekeeping
+from calibmon.group.member import Context, Member
+from calibmon.group.routing import partition_of
+from calibmon.group.shard import Shard
+from calibmon.group.share import Share
+from calibmon.group.topics import ensure_topics, wanted
+from calibmon.records import Batch, Rejection, StreamKey
+from calibmon.service.inbox import MAX_CALLS
+from calibmon.service.monitor import UnavailableError
+from calibmon.sources.kafka.clients import connect, explain
+from calibmon.sources.kafka.watcher import Trouble, Watcher
+from calibmon.state.format import StateError
+from calibmon.state.store import FILE_NAME, StoreError
+from calibmon.telemetry import Telemetry
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+# In seconds.
+ROUND = 0.2  # at the least, since each has a fixed cost
+LONGEST_PAUSE = 30.0  # before joining again, since each try rebalances the whole group
+STUCK_AFTER = 150.0
+STOP_TIMEOUT = 20.0
+
+
+class _Call(NamedTuple):
+    series: str
+    function: Callable[[Shard | None], Any]  # given None if the series is another replica's
+    result: Future[Any]
+
+
+class Replica:
+    """Both the Monitor and the Source of service.monitor."""
+
+    def __init__(self, settings: Settings, telemetry: Telemetry) -> None:
+        assert settings.kafka
+        self.refusal: Exception | None = None  # why the process must end
+        self._settings, self._kafka, self._telemetry = settings, settings.kafka, telemetry
+        self._share = Share()
+        self._housekeeping = Housekeeping(self._kafka, telemetry, self._share)
+        topics = [*self._kafka.sides(), *wanted(self._kafka)]
+        self._watcher = Watcher(self._kafka, topics, self._housekeeping.run)
+        self._wake, self._stop = threading.Event(), threading.Event()
+        self._context = Context(
+            settings,
+            self._kafka,
+            telemetry,
+            self._watcher,
+            self._share,
+            name=uuid.uuid4().hex,
+            assignor=StickyPartitionAssignor(),
+            wake=self._wake.set,
+        )
+        self._thread = threading.Thread(target=self._run, name="engine", daemon=True)
+        self._trouble = Trouble()
+        self._waiting: str | None = "connecting to Kafka"
+        self._joined = False
+        self._calls: deque[_Call] = deque()
+        self._progress = time.monotonic()
+
+    def start(self) -> None:
+        self._progress = time.monotonic()
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Ends the round and leaves the group, so that the others take over at once."""
+        self._stop.set()
+        self._wake.set()
+        if self._joined:
+            self._thread.join(STOP_TIMEOUT)
+        self._watcher.stop()
+
+    def snapshot(self) -> Snapshot:
+        return self._share.snapshot
+
+    def unhealthy(self) -> str | None:
+        if not self._thread.ident or self._stop.is_set():
+            return None
+        if not self._thread.is_alive():
+            return "the engine has failed"
+        silent = time.monotonic() - self._progress
+        return (
+            f"the engine has made no progress for {silent:.0f} s" if silent > STUCK_AFTER else None
+        )
+
+    def unready(self) -> str | None:
+        watcher = self._watcher.trouble.reason if self._watcher.thread.ident else None
+        own = "; ".join(filter(None, [self._waiting, self._trouble.reason]))
+        return self.unhealthy() or watcher or own or None
+
+    def submit(self, batch: Batch, origin: Callable[[int], str] = str) -> Future[list[Rejection]]:
+        return _refused("a group reads its messages from Kafka")
+
+    def backup(self, destination: Path) -> Future[None]:
+        return _refused(
+            f"a group's state is in the topic {self._kafka.state_topic}; with the replicas "
+            "stopped, `calibmon migrate --to single` copies it to a file"
+        )
+
+    def detail(self, key: StreamKey) -> Future[StreamDetail | None]:
+        return self._call(key, lambda shard: shard.ledger.engine.detail(key) if shard else None)
+
+    def pairs(self, key: StreamKey) -> Future[Pairs | None]:
+        return self._call(key, lambda shard: shard.ledger.engine.pairs(key) if shard else None)
+
+    def remove(self, key: StreamKey) -> Future[bool]:
+        return self._call(key, lambda shard: bool(shard and shard.remove(key)))
+
+    def _call(self, key: StreamKey, function: Callable[[Shard | None], T]) -> Future[T]:
+        if not self._joined or len(self._calls) >= MAX_CALLS:
+            return _refused(self.unready() or "too many requests are waiting; try again shortly")
+        result: Future[T] = Future()
+        result.set_running_or_notify_cancel()  # a client that leaves cannot cancel it now
+        self._calls.append(_Call(key.series, function, result))
+        self._wake.set()
+        return result
+
+    # From here on, the engine's thread only.
+
+    def _run(self) -> None:
+        surprises: deque[float] = deque(maxlen=3)
+        pause = 1.0
+        while not self._stop.is_set():
+            self._progress = began = time.monotonic()
+            try:
+                if not self._watcher.thread.ident:
+                    self._prepare()
+                    self._watcher.thread.start()
+                if self._watcher.fresh(30):
+                    self._housekeeping.check()
+                    with closing(Member(self._context)) as member:
+                        self._serve(member)
+            except (StoreError, StateError) as error:
+                self.refusal = error
+                return
+            except (errors.KafkaError, OSError) as error:
+                self._trouble.set(explain(error, self._kafka))
+            except Exception as error:
+                # kafka-python raises other errors too. One that keeps coming back is a fault here.
+                log.exception("the round has failed")
+                self._trouble.set(f"a round has failed with {type(error).__name__}")
+                surprises.append(time.monotonic())
+                if len(surprises) == 3 and surprises[-1] - surprises[0] < 300:
+                    return
+            finally:
+                joined, self._joined, self._waiting = self._joined, False, "joining the group"
+                self._refuse(self._take_calls())
+            if not joined or time.monotonic() > began + 2 * LONGEST_PAUSE:
+                pause = 1.0
+            self._stop.wait(pause)
+            pause = min(2 * pause, LONGEST_PAUSE)
+
+    def _prepare(self) -> None:
+        with closing(connect(KafkaAdminClient, self._kafka)) as admin:
+            survey = ensure_topics(admin, self._kafka)
+        store = self._settings.state_dir / FILE_NAME
+        if store.exists() and not any(span.end for span in survey.spans.values()):
+            raise StoreError(
+                f"{store} holds a single replica's state, and the group has none yet. Carry it "
+                "over with `calibmon migrate --to group`, or move it away to start afresh."
+            )
+
+    def _serve(self, member: Member) -> None:
+        self._joined = True
+        while not self._stop.is_set():
+            self._progress = began = time.monotonic()
+            self._wake.clear()
+            self._housekeeping.check()
+            assigned = member.work()
+            calls = self._take_calls()
+            try:
+                if assigned:
+                    self._finish_round(member, calls)
+            finally:
+                self._refuse(calls)
+            self._waiting = member.unready()
+            if assigned:
+                self._wake.wait(began + ROUND - time.monotonic())
+
+    def _finish_round(self, member: Member, calls: list[_Call]) -> None:
+        answers = []
+        for series, function, result in calls:
+            number = partition_of(series, self._kafka.group.partitions)
+            if number in member.active or not member.owns(number):
+                answers.append((result, function(member.active.get(number))))
+        try:
+            member.save()
+        except Exception:
+            self._telemetry.save_failed()
+            raise
+        # A replica that has just become ready shows all its streams.
+        self._share.publish(urgent=bool(answers or self._waiting))
+        if self._waiting and not member.unready():
+            self._housekeeping.report_lag()
+            self._trouble.set(None)
+        for result, answer in answers:
+            result.set_result(answer)
+
+    def _take_calls(self) -> list[_Call]:
+        return [self._calls.popleft() for _ in range(len(self._calls))]
+
+    def _refuse(self, calls: list[_Call]) -> None:
+        for call in calls:
+            if not call.result.done():
+                reason = self.unready() or "the stream is moving; try again shortly"
+                call.result.set_exception(UnavailableError(reason))
+
+
+def _refused(reason: str) -> Future[Any]:
+    future: Future[Any] = Future()
+    future.set_exception(UnavailableError(reason))
+    return future
