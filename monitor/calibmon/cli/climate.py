@@ -29,7 +29,7 @@ def command(
     from calibmon.offline.climate import as_configuration, fit_climate, verifications
     from calibmon.offline.groups import split_rows
 
-    table = source.read([observed, time], [series])
+    table = source.read([observed], [time], [series])
     times, values = table.times(time), table.numbers(observed)
     missing = np.isnan(times) | np.isnan(values)
     labels = {"series": table.fill(series)} if series else {}

@@ -155,7 +155,7 @@ def _climate(text: str | None) -> "ClimateChoice":
 
 def _monitor(config: Path | None, series: str, window: int | None) -> "MonitorSettings":
     from calibmon.config import load
-    from calibmon.config.monitors import LARGEST_WINDOW
+    from calibmon.records import LARGEST_WINDOW
 
     monitor = load(config).monitor_for(series)
     if monitor is None:

@@ -97,13 +97,14 @@ class Source:
 
     def read(
         self,
-        columns: Sequence[str | None],
+        numbers: Sequence[str | None],
+        others: Sequence[str | None],
         templates: Sequence[str | None] = (),
         members: str | None = None,
     ) -> Table:
         filters = [Filter.parse(text) for text in self.where]
         inside = [name for template in templates for name in fields(template or "")]
-        wanted = Wanted([*columns, *inside, *(each.column for each in filters)], members)
+        wanted = Wanted([*others, *inside, *(each.column for each in filters)], numbers, members)
         table = read_table(self.path, wanted, self.options)
         select(table, filters)
         return table

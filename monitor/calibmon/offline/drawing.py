@@ -85,8 +85,9 @@ def draw_bands(axes: Axes, results: Sequence[Result]) -> None:
         axes.axhspan(-height, height, color=ACCENT, alpha=0.035, linewidth=0, zorder=0)
         for side in (-height, height):
             axes.axhline(side, color=ACCENT, alpha=0.6, linewidth=0.7, dashes=(5, 3), zorder=1)
-    # Squeezed by a tall path, only the outermost band has room for its name.
-    named = list(BANDS.items())[0 if high - low < 8 else 3 :]
+    # Squeezed by a tall path, not every band has room for its name.
+    bands = list(BANDS.items())
+    named = bands if high - low < 6.5 else bands[::3] if high - low < 18 else bands[3:]
     scale = axes.secondary_yaxis("right")
     scale.set_yticks(
         [sign * height for _, height in named for sign in (1, -1)],

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calibmon.config.monitors import MonitorSettings
 from calibmon.offline.archive import Archive
 from calibmon.offline.question import Archives
 from calibmon.offline.replay import Replay, replay
@@ -14,6 +13,9 @@ from calibmon.records import SECOND, Floats, StreamKey
 from calibmon.stats.single import Result
 from calibmon.tables.options import Progress
 from calibmon.tables.times import format_times
+
+if TYPE_CHECKING:
+    from calibmon.config.monitors import MonitorSettings
 
 SURROGATES = 5
 
@@ -24,7 +26,7 @@ class Method:
     first: int | None = None  # only the oldest pairs
     window: int | None = None  # of those, only the newest
     surrogates: bool = False
-    monitor: MonitorSettings | None = None  # to replay under
+    monitor: "MonitorSettings | None" = None  # to replay under
 
 
 @dataclass(frozen=True)

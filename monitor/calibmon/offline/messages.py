@@ -62,13 +62,14 @@ class Messages:
 
     def __init__(self, source: Source, plan: Plan) -> None:
         pattern = next((f.column for f in plan.forecasts if f.kind == "ensemble"), None)
-        others = [plan.observed, plan.time, plan.issue_time]
-        self.table = table = source.read(
-            others if pattern else [*others, *(f.column for f in plan.forecasts)],
-            [plan.series, plan.model, plan.id, plan.lead]
-            + [text for f in plan.forecasts for text in (f.level, f.threshold)],
-            pattern,
+        numbers = [plan.observed, *(f.column for f in plan.forecasts if not pattern)]
+        times, templates = (
+            [plan.time, plan.issue_time],
+            [plan.series, plan.model, plan.id, plan.lead],
         )
+        templates += [text for f in plan.forecasts for text in (f.level, f.threshold)]
+        self.table = table = source.read(numbers, times, templates, pattern)
+        others = [plan.observed, *times, *(text for text in templates if "{" in (text or ""))]
         self._plan = plan
         self.skipped: dict[Side, int] = {"forecast": 0, "verification": 0}
         time, ahead = self._times()

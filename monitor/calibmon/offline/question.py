@@ -54,14 +54,15 @@ class Archives:
         templates = [question.lead, *(text for f in forecasts for text in (f.level, f.threshold))]
         # Rows that differ in level, threshold or lead are different streams.
         by = [*question.by, *(name for text in templates for name in fields(text or ""))]
-        others = [question.observed, question.time, *by]
+        others = [question.time, *by]
         if question.members:
-            self._table = table = source.read(others, members=question.members)
-            members = table.members(question.members, others)
+            self._table = table = source.read([question.observed], others, (), question.members)
+            members = table.members(question.members, [question.observed, *others])
             self._values = {question.members: members}
             self._warn_if_small(ensemble.sizes(members)[table.selected])
         else:
-            self._table = table = source.read([*others, *(f.column for f in forecasts)])
+            numbers = [question.observed, *(f.column for f in forecasts)]
+            self._table = table = source.read(numbers, others)
             self._values = {f.column: _read_forecasts(table, f) for f in forecasts}
         self._observed = _read_observed(table, question)
         self._time, self._dated = _read_times(table, question)

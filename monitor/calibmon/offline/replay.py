@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.config.monitors import MonitorSettings
-from calibmon.config.settings import Settings
 from calibmon.offline.archive import Archive
 from calibmon.records import SECOND, Batch, Floats, StreamKey
 from calibmon.tables.options import Progress
+
+if TYPE_CHECKING:
+    from calibmon.config.monitors import MonitorSettings
 
 _PAIRS_AT_ONCE = 20_000
 
@@ -63,7 +65,8 @@ class Replay:
         return sorted(found, key=lambda alert: alert.raised)
 
 
-def replay(archive: Archive, monitor: MonitorSettings, progress: Progress) -> Replay:
+def replay(archive: Archive, monitor: "MonitorSettings", progress: Progress) -> Replay:
+    from calibmon.config import Settings
     from calibmon.engine import Engine
 
     progress("Loading the engine", 0, 1)

@@ -30,6 +30,8 @@ def printable(text: str) -> str:
 
 
 def p_text(p_value: float) -> str:
+    if p_value < 1e-300:
+        return "<1e-300"
     return "–" if np.isnan(p_value) else f"{p_value:.3f}" if p_value >= 1e-3 else f"{p_value:.1e}"
 
 

@@ -4,18 +4,24 @@ import bz2
 import codecs
 import gzip
 import lzma
+import mmap
 import re
 import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
 
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.text import show
 
+Lines: TypeAlias = bytes | mmap.mmap  # UTF-8, with every line ended by a line feed
+
 _PACKED: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
+    **{b"BZh%d1AY&SY" % level: bz2.decompress for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.decompress,
 }
 _FOREIGN = {
@@ -35,6 +41,21 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def map_if_plain(path: Path, options: ReadOptions) -> Lines | None:
+    """A file that is ASCII lines already, without the cost of a copy in memory."""
+    if options.encoding or str(path) == "-" or not path.is_file():
+        return None
+    try:
+        with path.open("rb") as file:
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):
+        return None
+    is_text = re.fullmatch(rb'[\w"][\t\n -~]*', data[:4096]) and data[-1:] == b"\n"
+    if is_text and data.find(b"\r") < 0 and np.frombuffer(data, np.uint8).max() < 128:
+        return data
+    return None
 
 
 def load(path: Path) -> bytes:

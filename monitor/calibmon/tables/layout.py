@@ -4,6 +4,7 @@ import csv
 import re
 from dataclasses import dataclass
 
+from calibmon.tables.content import Lines
 from calibmon.tables.names import Wanted
 from calibmon.tables.numbers import is_value
 from calibmon.tables.options import ReadOptions, TableError
@@ -34,7 +35,7 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def find_layout(data: bytes, wanted: Wanted, options: ReadOptions) -> Layout:
+def find_layout(data: Lines, wanted: Wanted, options: ReadOptions) -> Layout:
     end = data.find(b"\n", _SAMPLE_BYTES)
     lines = data[: end if end > 0 else None].decode().split("\n")[:_SAMPLE_LINES]
     delimiters = (options.delimiter,) if options.delimiter else _DELIMITERS
@@ -42,6 +43,8 @@ def find_layout(data: bytes, wanted: Wanted, options: ReadOptions) -> Layout:
         return _headless(lines, delimiters, options)
     candidates = [_best_header(lines, delimiter, wanted, options) for delimiter in delimiters]
     score, layout = max(candidates, key=lambda candidate: candidate[0])
+    if not layout.names:
+        raise TableError("no line of the file names its columns")
     if not score[0] and sum(map(_is_data, layout.names)) > len(layout.names) / 2:
         raise TableError(
             f"line {layout.skipped} holds values, and no line above it names the columns: "
@@ -81,7 +84,7 @@ def _best_header(
         below = [row for _, row in rows[passed : passed + _ROWS_COMPARED]]
         fitting = sum(len(row) == len(names) for row in below)
         fits = len(names) > 1 and 2 * fitting >= len(below) > 0
-        words = sum(bool(name) and not _is_data(name) for name in names)
+        words = sum(any(map(str.isalpha, name)) and not _is_data(name) for name in names)
         score = (wanted.found_in(names), fits, words if fits else 0, not commented)
         if score > best[0]:
             sample = [row for _, row in rows[passed:]]

@@ -53,12 +53,26 @@ def matches(name: str, pattern: str) -> bool:
 class Wanted:
     """The columns that a command will ask for. They mark the header, and only they are kept."""
 
-    def __init__(self, columns: Iterable[str | None], pattern: str | None = None) -> None:
-        self._names = {fold(name) for spec in columns if spec for name in (spec, *fields(spec))}
+    def __init__(
+        self,
+        texts: Iterable[str | None],
+        numbers: Iterable[str | None] = (),
+        pattern: str | None = None,
+    ) -> None:
+        """`numbers`, and the columns that fit `pattern`, are asked for as nothing but numbers."""
+        columns = list(filter(None, numbers))
+        inside = [name for column in columns for name in fields(column)]
+        self._texts = {
+            fold(name) for spec in (*texts, *inside) if spec for name in (spec, *fields(spec))
+        }
+        self._names = self._texts | set(map(fold, columns))
         self._pattern = pattern
 
     def __contains__(self, name: str) -> bool:
         return fold(name) in self._names or bool(self._pattern and matches(name, self._pattern))
+
+    def as_text(self, name: str) -> bool:
+        return fold(name) in self._texts
 
     def found_in(self, cells: Sequence[str]) -> int:
         """How many of the names are among the cells."""

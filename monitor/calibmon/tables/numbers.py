@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -70,8 +71,11 @@ def blank_missing(cells: Any, options: ReadOptions) -> Any:
 
 def to_floats(column: Any) -> Floats:
     """A writable copy, with NaN for null."""
-    values: Floats = column.cast(pa.float64(), safe=False).to_numpy()
-    return values if values.flags.writeable else values.copy()
+    values, start = np.empty(len(column)), 0
+    for chunk in column.chunks:  # piece by piece, which stays in the cache
+        values[start : start + len(chunk)] = chunk.cast(pa.float64(), safe=False)
+        start += len(chunk)
+    return values
 
 
 def parse_numbers(
@@ -98,13 +102,14 @@ def parse_numbers(
 
 
 def _cast(cells: Any) -> Floats | None:
-    try:
+    with suppress(pa.ArrowInvalid):
         return to_floats(cells)
-    except pa.ArrowInvalid:
-        return None
+    return None
 
 
 def _settle_mark(cells: Any, name: str, hint: str | None) -> str:
+    if mark := decimal_mark(cell for cell in cells[:1000].to_pylist() if cell):
+        return mark
     marked = cells.filter(pc.match_substring_regex(cells, "[.,．，]"))
     doubtful = pc.match_substring_regex(marked, _IN_DOUBT)
     if mark := decimal_mark(marked.filter(pc.invert(doubtful))[:10_000].to_pylist()):

@@ -129,10 +129,11 @@ class Table:
             column = _as_text(column, name)
         values, invalid = parse_numbers(column, name, self.options, self._decimal)
         self.refuse(invalid, name, "is not a number", "--missing names a code for missing values; ")
-        huge = np.abs(values) > LARGEST_VALUE
-        self.refuse(huge, name, f"is not a finite number below {LARGEST_VALUE:g}")
-        values[huge] = np.nan
-        lowest = np.fmin.reduce(values, initial=0.0, where=self.selected)
+        lowest = np.fmin.reduce(values)
+        if max(-lowest, np.fmax.reduce(values)) > LARGEST_VALUE:
+            huge = np.abs(values) > LARGEST_VALUE
+            self.refuse(huge, name, f"is not a finite number below {LARGEST_VALUE:g}")
+            values[huge] = np.nan
         if lowest in _USUAL_CODES:
             self.options.note(
                 f"column {show(name)} has {lowest:g}, which was read as a number; "

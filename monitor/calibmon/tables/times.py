@@ -55,8 +55,14 @@ def parse_times(
     """The times, NaN where missing, and which cells are not times. No zone means UTC."""
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         return _microseconds(column), np.zeros(len(column), bool)
-    cells = blank_missing(column.cast(pa.string()), options)
     form = options.time_format
+    # A code for missing may itself be a date.
+    if (
+        not (form or any(len(code) >= 10 for code in options.missing))
+        and (iso := _from_iso(column)) is not None
+    ):
+        return iso, np.zeros(len(column), bool)
+    cells = blank_missing(column, options)
     if form in _COUNTS:
         times = _from_count(parse_numbers(cells, name, options, decimal)[0], form)
     elif form:
@@ -92,11 +98,17 @@ def _strptime(cell: str, form: str) -> int | None:
     return None
 
 
-def _from_text(cells: Any, name: str, options: ReadOptions) -> Floats:
+def _from_iso(cells: Any) -> Floats | None:
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             cells[:100].cast(pa.timestamp("us", zone))  # failing on a long column is slow
             return _microseconds(cells.cast(pa.timestamp("us", zone)))
+    return None
+
+
+def _from_text(cells: Any, name: str, options: ReadOptions) -> Floats:
+    if (iso := _from_iso(cells)) is not None:
+        return iso
     parts = pc.extract_regex(cells, _SPELLED)
     clock = pc.binary_join_element_wise(
         *(pc.struct_field(parts, f) for f in ("clock", "basic")), ""

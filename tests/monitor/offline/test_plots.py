@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from matplotlib.colors import same_color
+from matplotlib.figure import Figure
+
+from calibmon import reliability_test
+from calibmon.offline import drawing
+from calibmon.offline.archive import Archive, derive
+from calibmon.stats.wiener import BANDS
+
+MEAN = "test t.csv --kind mean --forecast fc --observed obs"
+
+
+@pytest.fixture
+def panels(monkeypatch):
+    """The axes of the figures that get saved."""
+    saved = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, _: saved.extend(figure.axes))
+    return saved
+
+
+@pytest.mark.parametrize(
+    ("ending", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_formats_and_awkward_labels(cli, write, tmp_path, ending, start):
+    write(obs=[1, 2, 3, 4], fc=[2, 2, 1, 5], site=[r"$\frac{$ <b> 東京"] * 4)
+    cli(f"{MEAN} --by site --plot p.{ending}")
+    assert (tmp_path / f"p.{ending}").read_bytes().startswith(start)
+
+
+def test_the_plot_has_the_path_its_peak_the_bands_and_five_surrogates(cli, write, panels):
+    y, *members = np.random.default_rng(0).normal(size=(21, 200))
+    write(obs=y, **{f"m{k}": member for k, member in enumerate(members)})
+    cli("test t.csv --kind mean --members m* --observed obs --plot p.png")
+    result, [axes] = reliability_test(y, np.mean(members, axis=0)), panels
+    steps = [line for line in axes.lines if line.get_drawstyle() == "steps-post"]
+    assert [same_color(line.get_color(), drawing.GREY) for line in steps] == [True] * 5 + [False]
+    np.testing.assert_allclose(steps[-1].get_ydata()[1:], result.path)
+    [peak] = [line for line in axes.lines if line.get_marker() == "o"]
+    assert np.abs(peak.get_ydata()) == pytest.approx(result.statistic)
+    heights = {line.get_ydata()[0] for line in axes.lines if line.is_dashed()}
+    assert heights == {sign * height for height in BANDS.values() for sign in (-1, 1)}
+
+
+def test_of_many_groups_the_worst_are_drawn(cli, write, panels):
+    sites = np.repeat(np.arange(30), np.arange(1, 31))
+    write(obs=np.ones(len(sites)), fc=np.zeros(len(sites)), site=sites)
+    assert "24 smallest p-values of 30" in cli(f"{MEAN} --by site --plot p.png").stderr
+    assert [axes.get_title("left") for axes in panels] == [f"site {k}" for k in range(29, 5, -1)]
+
+
+def test_a_thinned_path_keeps_its_extremes():
+    path = np.random.default_rng(0).normal(size=1_000_003).cumsum()
+    kept = drawing.thinned(path)
+    assert len(kept) < 7000
+    assert {0, path.argmin(), path.argmax(), len(path) - 1} <= set(kept)
+
+
+@pytest.mark.parametrize(
+    ("kind", "level", "threshold"),
+    [("mean", None, None), ("quantile", 0.5, None), ("probability", None, 0.5)],
+)
+def test_surrogates_behave_like_reliable_paths_even_with_tied_members(kind, level, threshold):
+    random = np.random.default_rng(0)
+    members = (random.normal(size=(600, 1)) + random.normal(size=(600, 50))).round()
+    forecast, levels = derive(members, kind, level, threshold)
+    far_off = np.full(600, 99.0)
+    archive = Archive(
+        {}, "m*", kind, level, threshold, None, 1, None, 0, far_off, forecast, None, members, levels
+    )
+    statistics = [archive.surrogate(300, random).statistic for _ in range(200)]
+    assert 0.8 < np.median(statistics) < 1.4  # a Wiener path has 1.15
