@@ -26,4 +26,4 @@ generate: .venv/.dev
 
 # The release in kubectl 1.27, the oldest that the manifests are meant for.
 $(BIN)/kustomize: | $(BIN)/python
-	GOBIN=$(abspath $(BIN)) go install sigs.k8s.io/kustomize/kustomize/v5@v5.0.3
+	CGO_ENABLED=0 GOBIN=$(abspath $(BIN)) go install sigs.k8s.io/kustomize/kustomize/v5@v5.0.3

@@ -1,4 +1,4 @@
-"""Runs the image that `make image-test` has built, under buildah, with a read-only root."""
+"""Runs the image that `make image-test` has built, under buildah, with only its volume writable."""
 
 import json
 import os
@@ -13,8 +13,8 @@ from tests.servers.tools import output_of
 
 IMAGE = "localhost/calibmon-test"
 TOKEN = "for-the-image-test"
-# buildah has no --read-only, so the root is mounted so in a mount namespace of the run's own.
-READ_ONLY = ["unshare", "--mount", "sh", "-ec", 'mount --bind -o ro "$0" "$0"; exec "$@"']
+# buildah has no --read-only. These are all that the image's user could write to, as is checked.
+READ_ONLY = ("/tmp", "/var/tmp", "/run/lock")
 
 
 @pytest.fixture(scope="module")
@@ -44,12 +44,21 @@ class Container(Service):
         # It shares this machine's network, so it must keep to loopback.
         options += ["--env", f"CALIBMON_LISTEN={self.address}"]
         options += ["--env", f"CALIBMON_HTTP__WRITE_TOKEN={TOKEN}"]
-        return [*READ_ONLY, self.root, "buildah", "run", *options, self.names[-1], "--", *command]
+        for folder in READ_ONLY:
+            options += ["--volume", f"{self.root}{folder}:{folder}:ro"]
+        return ["buildah", "run", *options, self.names[-1], "--", *command]
 
     def healthy(self):
         form, *command = self.image["Healthcheck"]["Test"]
         assert form == "CMD"
         return subprocess.run(self.inside(*command), capture_output=True).returncode == 0
+
+    def writable(self):
+        """The files and folders that the user can write to, but for the kernel's and the volume."""
+        left_out = ("/proc", "/sys", "/dev", *self.image["Volumes"])
+        prune = [word for path in left_out for word in ("-path", path, "-prune", "-o")]
+        find = ["find", "/", *prune, "!", "-type", "l", "-writable", "-print", "-o"]
+        return output_of(*self.inside(*find, "!", "-readable", "-prune")).split()
 
     def main_process(self):
         """The last in the line of buildah's children, which an engine would signal."""
@@ -92,7 +101,7 @@ def test_image_keeps_its_state_and_its_kernels(tmp_path, image):
     with Container(tmp_path, image) as container:
         process = Path(f"/proc/{container.main_process()}")
         assert "Uid:\t10001\t10001" in (process / "status").read_text()
-        assert os.statvfs(process / "root").f_flag & os.ST_RDONLY
+        assert container.writable() == []
         assert container.healthy()
 
         container.send(range(100))
