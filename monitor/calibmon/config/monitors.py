@@ -5,9 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from calibmon.config.base import Section
-from calibmon.records import LARGEST_VALUE
+from calibmon.records import LARGEST_VALUE, LARGEST_WINDOW
 
-LARGEST_WINDOW = 10_000_000
 Chance = Annotated[float, Field(gt=0, lt=1)]
 Value = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 
