@@ -38,8 +38,9 @@ class Axis:
 class PathChart:
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
+    zero: float
     line: str
-    bands: list[tuple[float, str]]  # the top of each, widest first, and its label if it has room
+    bands: list[tuple[float, float, str]]  # widest first: top, height, and a label if it has room
     peak: tuple[float, float]
 
 
@@ -61,8 +62,9 @@ def path_chart(window: WindowDetail) -> PathChart | None:
     margin = max(0.03 * (last - first), 1e-6 * abs(last), 1e-100) if last > first else 0.0
     margin = margin or 0.1 * max(abs(last), 1)
     x = Axis(first - margin, last + margin)
-    reach = 1.12 * max(_largest(np.abs(path)), *BANDS.values())
-    y = Axis(reach, -reach)
+    up, down = (max(_largest(side), *BANDS.values()) for side in (path, -path))
+    y = Axis(up + 0.06 * (up + down), -down - 0.06 * (up + down))
+    zero = float(y.place(0))
 
     xs, ys = x.place(forecasts), y.place(path)
     kept = _thin(xs, ys)
@@ -72,10 +74,21 @@ def path_chart(window: WindowDetail) -> PathChart | None:
         top = float(y.place(height))
         fits = top - above >= LABEL_HEIGHT
         above = top if fits else above
-        bands.append((top, f"1/{round(1 / chance)}" if fits else ""))
+        bands.append((top, round(2 * (zero - top), 2), f"1/{round(1 / chance)}" if fits else ""))
+    # As many as fit side by side on a phone.
+    x_ticks = next(
+        ticks
+        for ticks in map(x.ticks, (7, 5, 3, 2))
+        if len(ticks) <= 3 or sum(len(label) + 1 for _, label in ticks) <= 28
+    )
     peak = min(int(np.searchsorted(forecasts, window.report["peak_forecast"])), len(path) - 1)
     return PathChart(
-        x.ticks(5), y.ticks(7), f"M0 50{steps}H100", bands, (float(xs[peak]), float(ys[peak]))
+        x_ticks,
+        y.ticks(7),
+        zero,
+        f"M0 {zero}{steps}H100",
+        bands,
+        (float(xs[peak]), float(ys[peak])),
     )
 
 

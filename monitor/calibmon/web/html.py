@@ -56,6 +56,7 @@ _templates = Environment(
 )
 _templates.filters.update(
     number=_number,
+    tau=lambda value: f"{value:.2f}" if value < 1 else _number(value),
     p_value=_p_value,
     clock=_clock,
     query=query_of,

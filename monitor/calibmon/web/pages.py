@@ -11,7 +11,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from calibmon.config.settings import Settings
-from calibmon.engine.snapshot import StreamDetail
+from calibmon.engine.snapshot import StreamDetail, WindowDetail
 from calibmon.records import SECOND
 from calibmon.service.monitor import Monitor, UnavailableError
 from calibmon.telemetry import Telemetry
@@ -97,8 +97,12 @@ class Pages:
         )
 
     def _stream(self, detail: StreamDetail, chosen: int | None) -> Response:
-        """The window that a link names comes first."""
-        windows = sorted(detail.windows, key=lambda window: window.report["window"] != chosen)
+        def place(window: WindowDetail) -> tuple[bool, int]:
+            """The window that a link names comes first, and then the worst."""
+            report = window.report
+            return report["window"] != chosen, 1 if report["untestable"] else -report["alert_state"]
+
+        windows = sorted(detail.windows, key=place)
         return self._page(
             "stream.html",
             key=detail.key,
@@ -112,7 +116,7 @@ class Pages:
 
     def _page(self, template: str, status: int = 200, **values: object) -> Response:
         trouble = self._monitor.unhealthy() or self._monitor.unready()
-        return page(template, status, trouble=trouble, **values)
+        return page(template, status, trouble=trouble, kafka=self._settings.kafka, **values)
 
     def _first_commands(self, request: Request) -> list[str]:
         """Shell commands that make the first pair."""

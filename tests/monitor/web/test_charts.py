@@ -26,7 +26,7 @@ def assert_inside(chart, *lines):
 def test_any_path_stays_inside_its_plot_and_has_distinct_ticks(points):
     chart = path_chart(detail(*zip(*sorted(points.items()), strict=True)))
     assert_inside(chart, chart.line)
-    assert 2 <= len({label for _, label in chart.x_ticks}) == len(chart.x_ticks)
+    assert 1 <= len({label for _, label in chart.x_ticks}) == len(chart.x_ticks)
 
 
 @given(

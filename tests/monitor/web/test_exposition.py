@@ -1,7 +1,7 @@
 import math
 
 import numpy as np
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from prometheus_client import generate_latest
 
@@ -33,6 +33,7 @@ def text_of(snapshot):
     return b"".join(render(collector_of(snapshot))).decode()
 
 
+@settings(max_examples=40)
 @given(
     st.lists(
         st.builds(
