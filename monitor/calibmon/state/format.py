@@ -74,6 +74,8 @@ def unseal(what: str, part: Callable[[int], bytes | None], kind: type[T]) -> T:
     if len(first) < _HEADER.size or not first.startswith(_MAGIC):
         raise damaged(what, "it is missing, or not calibmon's")
     _, version, parts, checksum = _HEADER.unpack_from(first)
+    if not (version and parts):
+        raise damaged(what, "its header is wrong")
     if version > FORMAT_VERSION:
         raise StateError(
             f"the state was written by a newer calibmon (format {version}; this one reads "

@@ -1,0 +1,78 @@
+"""The cache, the bounds, and what the kernels may import."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import calibmon_kernels
+
+ROOT = Path(__file__).parents[2]
+# Compiles or loads one small kernel, and prints which it did.
+PROBE = """
+from calibmon.archive.memory import Memory
+from calibmon_kernels.heap import take_block
+Memory().allocate(8)
+print("loaded" if take_block.stats.cache_hits else "compiled")
+"""
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *arguments]
+    env = {**os.environ, **environment}
+    return subprocess.run(command, env=env, cwd=ROOT, text=True, capture_output=True, timeout=900)
+
+
+def test_the_cache_is_used_mended_and_distrusted(tmp_path):
+    def start():
+        done = python("-c", PROBE, NUMBA_CACHE_DIR=str(tmp_path))
+        return done.stdout.strip(), "cannot be cached" in done.stderr
+
+    assert start() == ("compiled", False)
+    [folder] = (tmp_path / "calibmon").iterdir()
+    assert folder.stat().st_mode & 0o077 == 0
+    for file in folder.iterdir():
+        file.write_bytes(file.read_bytes()[:40])
+    assert start() == ("compiled", False)
+    assert start() == ("loaded", False)
+    folder.chmod(0o777)
+    assert start() == ("compiled", True)
+
+
+def test_no_writable_folder_costs_only_time(tmp_path):
+    (tmp_path / "file").touch()
+    done = python("-c", PROBE, NUMBA_CACHE_DIR=str(tmp_path / "file"))
+    assert done.stdout == "compiled\n"
+    assert "Set NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_warming_up_leaves_nothing_to_compile_later():
+    from calibmon.engine import warm_up
+    from calibmon_kernels import cases, heap, join, pairs, report, storage
+
+    warm_up()
+    for module in (cases, heap, join, pairs, report, storage):
+        for name, kernel in vars(module).items():
+            assert not hasattr(kernel, "py_func") or len(kernel.signatures) == 1, name
+
+
+@pytest.mark.skipif("NUMBA_BOUNDSCHECK" in os.environ, reason="bounds are being checked already")
+def test_no_index_is_out_of_bounds():
+    tests = [
+        "tests/kernels/test_tree.py",
+        "tests/monitor/engine/test_against_reference.py",
+        "tests/monitor/engine/test_join.py",
+        "tests/monitor/state/test_ledger.py",
+        "tests/monitor/stats/test_rolling.py",
+    ]
+    options = "-qx", "-p", "no:cacheprovider", "-k", "not any_records and not restarts_between"
+    done = python("-m", "pytest", *options, *tests, NUMBA_BOUNDSCHECK="1")
+    assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_the_kernels_stand_alone():
+    for source in Path(calibmon_kernels.__file__).parent.glob("*.py"):
+        assert not re.search(r"^\s*(from|import) calibmon\b", source.read_text(), re.M), source
