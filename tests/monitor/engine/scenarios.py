@@ -24,7 +24,9 @@ IDS = ["1", "10", "2", "a", "a\0", "abcdef", "abcdefg", "é", "z" * 256, "😀" 
 
 def records(times=25):
     probability = st.sampled_from([0.0, 0.25, 0.5, 1.0]) | st.floats(0.01, 0.99)
-    number = st.sampled_from([0.0, -0.0, 1.0, 2.0, 1e12]) | st.integers(-300, 300).map(0.01.__mul__)
+    number = st.sampled_from([0.0, -0.0, 1.0, 2.0, 1e12]) | st.integers(-300, 300).map(
+        (0.01).__mul__
+    )
     time, case = st.integers(0, times), st.just("") | st.just("") | st.sampled_from(IDS)
 
     def of(targets, values):

@@ -34,7 +34,9 @@ def test_an_alert_that_comes_and_goes_within_one_batch_is_counted():
 def test_without_hysteresis_plain_thresholds_follow_the_p_value():
     rng = np.random.default_rng(3)
     alerts = {**PLAIN, "hysteresis": 0}
-    _, trace = run(MEAN, rng.normal(0.2, 1, 40_000), rng.random(40_000) / 9, windows=[200], alerts=alerts)
+    _, trace = run(
+        MEAN, rng.normal(0.2, 1, 40_000), rng.random(40_000) / 9, windows=[200], alerts=alerts
+    )
     p_value = wiener_sup_sf(trace["statistic"])
     assert set(trace["alert_state"]) == {0, 1, 2}
     np.testing.assert_array_equal(trace["alert_state"], 1 * (p_value < 0.05) + (p_value < 0.001))
@@ -98,5 +100,6 @@ def test_the_diagnosis_is_that_of_the_single_test(kind):
     key = StreamKey("s", "m", kind, level, lead=4)
     row, _ = run(key, y, f, windows=[3000])
     expected = reliability_test(y[2000:], f[2000:], kind, level, lead_steps=4)
-    for field in "statistic p_value peak_forecast peak_deviation bias bias_p_value".split():
+    fields = "statistic", "p_value", "peak_forecast", "peak_deviation", "bias", "bias_p_value"
+    for field in fields:
         assert row[field] == pytest.approx(getattr(expected, field), rel=1e-9, abs=0)

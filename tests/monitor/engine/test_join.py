@@ -120,7 +120,8 @@ def test_a_stream_that_starts_plain_can_take_levels_of_its_own_and_ids():
 
 
 @pytest.mark.parametrize(
-    "record", [(MEAN, math.nan, 1), (MEAN, 1, math.inf), ("s", math.nan, 1), ("s", 1, 1, "x" * 2000)]
+    "record",
+    [(MEAN, math.nan, 1), (MEAN, 1, math.inf), ("s", math.nan, 1), ("s", 1, 1, "x" * 2000)],
 )
 def test_what_no_source_should_let_through_never_reaches_the_kernels(record):
     with pytest.raises(ValueError, match=r"without a time|longer than"):

@@ -165,7 +165,7 @@ def test_a_gap_in_the_journal_and_a_newer_format_are_named():
         ledger.apply(batch([(MEAN, time, 1)]))
     save(ledger, store)
     middle = sorted(store)[1]
-    with pytest.raises(StateError, match="journal/0+2: it is missing"):
+    with pytest.raises(StateError, match=r"journal/0+2: it is missing"):
         Ledger(settings(), {key: value for key, value in store.items() if key != middle})
     with pytest.raises(StateError, match="newer calibmon"):
         Ledger(settings(), {**store, middle: b"CM\x02" + store[middle][3:]})

@@ -23,7 +23,9 @@ def test_missing_members_are_left_out_of_k():
     [(0.01, [1, 1], [1 / 5, 1 / 3]), (0.6, [3, 1], [3 / 5, 1 / 3]), (0.99, [4, 5], [4 / 5, 2 / 3])],
 )
 def test_a_quantile_is_tested_at_its_true_level(level, values, levels):
-    np.testing.assert_array_equal(ensemble.quantile(MEMBERS, level), [[*values, nan], [*levels, nan]])
+    np.testing.assert_array_equal(
+        ensemble.quantile(MEMBERS, level), [[*values, nan], [*levels, nan]]
+    )
 
 
 def test_the_rank_is_not_lost_to_rounding():
