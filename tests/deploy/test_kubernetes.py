@@ -14,15 +14,8 @@ from tests.servers.tools import DEPLOY, output_of
 VERSIONS = ("1.27", kubernetes_validate.utils.latest_version())
 
 
-@pytest.fixture(scope="module", params=["base", "scale-out"])
-def layout(request):
-    return request.param
-
-
-@pytest.fixture(scope="module")
-def objects(layout, tmp_path_factory):
-    """By kind, from a kustomization like that of docs/deployment.md."""
-    folder = tmp_path_factory.mktemp("site")
+def build(layout, folder):
+    """The objects by kind, from a kustomization like that of docs/deployment.md."""
     ours = os.path.relpath(DEPLOY / "kubernetes", folder)
     (folder / "config.yaml").write_text((DEPLOY / "kubernetes/base/config.yaml").read_text())
     site = {
@@ -37,6 +30,16 @@ def objects(layout, tmp_path_factory):
     (folder / "kustomization.yaml").write_text(yaml.dump(site))
     built = yaml.safe_load_all(output_of("kustomize", "build", folder))
     return {item["kind"]: item for item in built}
+
+
+@pytest.fixture(scope="module", params=["base", "scale-out"])
+def layout(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def objects(layout, tmp_path_factory):
+    return build(layout, tmp_path_factory.mktemp("site"))
 
 
 @pytest.fixture
@@ -105,3 +108,18 @@ def test_calibmon_takes_the_pods_configuration(objects, pod, layout, tmp_path, m
     replicas = objects["StatefulSet"]["spec"]["replicas"]
     assert settings.kafka.scale_out == (layout == "scale-out") == (replicas > 1)
     assert replicas <= settings.kafka.group.partitions
+
+
+def test_migration_runs_in_place_of_the_replica_and_on_its_volume(tmp_path):
+    objects = build("migrate", tmp_path)
+    validate(objects["Job"])
+    replicas, job = objects["StatefulSet"]["spec"], objects["Job"]["spec"]["template"]["spec"]
+    assert replicas["replicas"] == 0
+    pod = replicas["template"]["spec"]
+    assert job["securityContext"] == pod["securityContext"]
+    for key in ("image", "env", "securityContext", "volumeMounts"):
+        assert job["containers"][0][key] == pod["containers"][0][key]
+    state, *others = job["volumes"]
+    assert others == pod["volumes"]
+    claim = replicas["volumeClaimTemplates"][0]["metadata"]["name"]
+    assert state["persistentVolumeClaim"]["claimName"] == f"{claim}-calibmon-0"
