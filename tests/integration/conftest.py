@@ -8,3 +8,12 @@ def broker(tmp_path_factory):
 
     with Broker(tmp_path_factory.mktemp("kafka")) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    """What deploy/compose.yaml starts, but for Grafana, with a Kafka of its own."""
+    from tests.servers import compose
+
+    with compose.stack(tmp_path_factory.mktemp("compose")) as running:
+        yield running
