@@ -1,0 +1,123 @@
+"""Replicas that share the series, as real processes."""
+
+import yaml
+from kafka.protocol.consumer import OffsetSpec
+
+from tests.servers.calibmon import Service, run
+from tests.servers.kafka_group import Replicas, assignment
+from tests.servers.kafka_traffic import Traffic, results, wait_for_no_lag, wait_for_results
+from tests.servers.tools import wait_until
+
+
+def scaled_out(partitions=4):
+    return {"scale_out": True, "group": {"partitions": partitions, "session_timeout_seconds": 5}}
+
+
+def alerts(*replicas):
+    """Each window's state, and how often it has alerted."""
+    return {
+        (name, labels): value
+        for scrape in [replica.scrape() for replica in replicas]
+        for name in ("calibmon_alert_state", "calibmon_alerts_total")
+        for labels, value in scrape.table(name).items()
+    }
+
+
+def test_streams_and_alerts_move_whole_and_outlive_the_inputs(broker, tmp_path):
+    traffic = Traffic(broker, streams=12, **scaled_out())
+    traffic.send(200, bias=1.0)
+    records = f"{traffic.kafka['group_id']}-records"
+    with Replicas(tmp_path, traffic.config()) as group:
+        first = group.start()
+        wait_for_results(traffic.expected(), first)
+        before = alerts(first)
+        assert first.scrape().total("calibmon_alert_state", window=20_000) == 2 * 12
+        said = len(first.events())
+        broker.expire(*traffic.topics)
+
+        second = group.start()
+        group.settle(first, second)
+        wait_for_results(traffic.expected(), first, second)
+        assert results(first)
+        assert results(second)
+        assert alerts(first, second) == before
+        # What stayed was not read again, and a move is no news about any alert.
+        assert [event["message"] for event in first.events()[said:]] == ["partitions assigned"]
+        assert not [event for event in second.events() if event["message"].startswith("alert")]
+
+        series = next(iter(results(second)))[0]
+        stream = {"series": series, "model": "default", "kind": "mean"}
+        assert first.http.get("/api/v1/stream", params=stream).status_code == 404
+        assert len(second.http.get("/api/v1/stream/pairs", params=stream).text.splitlines()) == 201
+        assert second.http.delete("/api/v1/stream", params=stream).is_success
+        assert "calibmon migrate" in second.http.get("/api/v1/backup").text
+
+        wait_for_no_lag(2 + 3 + 4, first, second)
+        wait_until(
+            lambda: broker.offsets(records, which=OffsetSpec.EARLIEST) == broker.offsets(records),
+            "saved records to be deleted",
+            interval=0.5,
+        )
+        assert (first.stop(), second.stop()) == (0, 0)
+        with broker.admin() as admin:  # as when the group has been idle for a week
+            admin.delete_groups([traffic.kafka["group_id"]])
+        third = group.start()
+        assert results(third) == {k: v for k, v in traffic.expected().items() if k[0] != series}
+        assert not third.events("offset gap")
+        assert not third.state_dir.exists()
+
+
+def test_state_goes_into_a_group_and_through_a_store_into_a_larger_one(broker, tmp_path):
+    def migrate(to, service):
+        service.config_file.write_text(yaml.safe_dump(service.config))
+        return run("migrate", "--to", to, "--config", service.config_file)
+
+    traffic = Traffic(broker, streams=12)
+    traffic.send(100, bias=1.0)
+    [(forecasts, verifications)] = traffic.make(1, bias=1.0)
+    with Service(tmp_path, traffic.config()) as service, broker.producer() as producer:
+        traffic.write(producer, (forecasts[:6], verifications[6:]))  # these stay unmatched
+        wait_for_results(traffic.expected(skip=[100]), service)
+        service.wait_for(lambda scrape: scrape.total("calibmon_pending") == 12)
+        before = alerts(service)
+        service.stop()
+        broker.expire(*traffic.topics)
+
+        service.config["kafka"] |= scaled_out(2)
+        assert "calibmon migrate --to group" in service.refusal()
+        assert "Copied 12 streams" in migrate("group", service).stdout
+        service.start()
+        assert results(service) == traffic.expected(skip=[100])
+        assert alerts(service) == before
+        traffic.write(producer, (forecasts[6:], verifications[:6] + traffic.finish()[1]))
+        wait_for_results(traffic.expected(), service)
+
+        service.config["state_dir"] = str(tmp_path / "between")
+        assert "Stop every replica" in migrate("single", service).stderr
+        service.stop()
+        broker.expire(*traffic.topics)
+        service.config["kafka"] |= scaled_out(3)
+        refusal = service.refusal()
+        assert "has 2 partitions, but kafka.group.partitions is 3" in refusal
+        assert "calibmon migrate --to single" in refusal
+        assert "Copied 12 streams" in migrate("single", service).stdout
+        service.config["kafka"]["group_id"] += "-larger"
+        assert "Copied 12 streams" in migrate("group", service).stdout
+        assert "has state already" in migrate("group", service).stderr
+        service.start()
+        traffic.send(10)
+        wait_for_results(traffic.expected(), service)
+        assert not service.events("offset gap")
+
+
+def test_partitions_added_to_the_internal_topics_are_refused(broker, tmp_path):
+    traffic = Traffic(broker, **scaled_out(2))
+    with Service(tmp_path, traffic.config()) as replica:
+        assert assignment(replica)["partitions"] == [0, 1]
+        with broker.admin() as admin:
+            names = [f"{traffic.kafka['group_id']}-{role}" for role in ("records", "state")]
+            admin.create_partitions(dict.fromkeys(names, 3))
+        assert replica.process.wait(90) == 2
+        assert "has 3 partitions" in replica.output()
+        replica.config["kafka"] |= scaled_out(3)
+        assert "the state was saved with 2 partitions" in replica.refusal()
