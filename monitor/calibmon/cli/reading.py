@@ -32,7 +32,7 @@ Forecasts = Annotated[
 ]
 Members = Annotated[
     str | None,
-    option("--members", "PATTERN", "An ensemble's columns, such as `'m*'`, for --forecast."),
+    option("--members", "PATTERN", "An ensemble's columns, such as `'m*'`."),
 ]
 Levels = Annotated[
     list[str] | None,

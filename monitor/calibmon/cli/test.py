@@ -98,7 +98,9 @@ def command(
     if monitor:
         codes = (*source.options.missing, *map(repr, monitor.missing_values))
         source = replace(source, options=replace(source.options, missing=codes))
-        if monitor.climate and not normal:
+        # As in the service, a climate does not apply to verifications of 0 and 1.
+        binary = kind == "probability" and not (threshold or pattern)
+        if monitor.climate and not (normal or binary):
             normal = monitor.climate.c1, monitor.climate.c2, monitor.climate.c3
     if pattern:
         usual = monitor.ensemble if monitor else None
@@ -113,6 +115,10 @@ def command(
     findings = list(examine(Archives(source, question), method, source.options.progress))
     if not any(finding.result.n for finding in findings):
         raise ValueError("there are no pairs: every row lacks its forecast, verification or time")
+    if plot:  # first, since `| head` may cut the printing short
+        from calibmon.offline.plots import plot_findings
+
+        plot_findings(findings, plot, source.options)
     if as_json:
         found = msgspec.json.encode([finding.as_json() for finding in findings])
         # A replay has a number for each pair, which would be a line each.
@@ -122,10 +128,6 @@ def command(
         from calibmon.offline.report import show_findings
 
         show_findings(findings, significance)
-    if plot:
-        from calibmon.offline.plots import plot_findings
-
-        plot_findings(findings, plot, source.options)
     if fail_on_rejection and any(finding.verdict == "rejected" for finding in findings):
         raise typer.Exit(1)
 

@@ -11,7 +11,8 @@ from scipy.stats import binom
 
 from calibmon.experiments.runs import SIGNIFICANCE, Outcome
 from calibmon.offline import drawing
-from calibmon.offline.report import console, p_text, plain_table, print_table
+from calibmon.offline.report import p_text
+from calibmon.offline.terminal import TextTable, console
 
 _BINS = 20
 _SHADE = "#d5d9e0"
@@ -21,7 +22,7 @@ _PATH_COLOURS = (drawing.INK, "#0072b2", "#d55e00", "#009e73", "#cc79a7")
 def show_outcomes(outcomes: list[Outcome]) -> None:
     out = console()
     shared = ("runs", "rejected", "KS p", "paper")
-    reliable = plain_table(
+    reliable = TextTable(
         "section",
         "kind",
         "noise",
@@ -30,7 +31,7 @@ def show_outcomes(outcomes: list[Outcome]) -> None:
         "shifted",
         right=(*shared, "distance", "shifted"),
     )
-    distorted = plain_table("ε", "kind", *shared, "ρ", "paper", right=(*shared, "ρ"))
+    distorted = TextTable("ε", "kind", *shared, "ρ", "paper", right=(*shared, "ρ"))
     for outcome in outcomes:
         of, figures = outcome.experiment, outcome.figures()
         cells = (
@@ -46,9 +47,9 @@ def show_outcomes(outcomes: list[Outcome]) -> None:
             distances = (f"{figures[name]:.3f}" for name in ("distance", "shifted_distance"))
             reliable.add_row(of.section, of.kind, of.noise, *cells, *distances)
     out.print(f"Reliable forecasts, {outcomes[0].pairs:,} pairs a run", style="bold")
-    print_table(out, reliable)
+    reliable.show(out)
     out.print("\nDistorted forecasts (section 5), uniform noise", style="bold")
-    print_table(out, distorted)
+    distorted.show(out)
     out.print(
         f"\nrejected  runs with p < {SIGNIFICANCE}, ± one standard error"
         "\nKS p      the Kolmogorov–Smirnov test that the p-values are uniform"

@@ -1,5 +1,6 @@
 """Which columns of a table hold what, as the command line says it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,8 @@ from calibmon.times import parse_duration
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import Ensemble
+
+_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)$")  # pandas writes a lead as 1 days 12:00:00
 
 AnyKind: TypeAlias = Literal["probability", "mean", "quantile", "ensemble"]
 
@@ -143,7 +146,7 @@ def read_leads(table: Table, template: str) -> Floats:
             # A bare number would be seconds, which is seldom what a table means.
             if parse_number(text) not in (None, 0):
                 raise ValueError(f"{show(text)} has no unit")
-            leads[code] = parse_duration(text) if text else np.nan
+            leads[code] = parse_duration(_CLOCK.sub(r"\1h\2m\3s", text)) if text else np.nan
         except ValueError as error:
             if not fields(template):
                 raise ValueError(f"--lead {error}; write it like 24h or '{{hours}}h'") from None

@@ -1,6 +1,5 @@
 """The figure of `calibmon test --plot`: each finding's path, and its replay beside it."""
 
-import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from calibmon.offline import drawing
 from calibmon.offline.drawing import CRITICAL, FINE, GREY, INK, QUIET, WARNING
@@ -17,6 +17,7 @@ from calibmon.offline.replay import Course, Replay
 from calibmon.offline.report import p_text, statistic_text, title
 from calibmon.tables.options import ReadOptions, count
 
+_UNTESTED = "#eef0f3"
 _MOST_PATHS = 24
 _MOST_REPLAYS = 8
 _VERDICTS = {"rejected": CRITICAL, "not rejected": FINE, "not testable": WARNING}
@@ -45,7 +46,8 @@ def plot_findings(findings: list[Finding], path: Path, options: ReadOptions) -> 
                     sharex=True, squeeze=False
                 )
                 _draw_replay(list(stack[:, 0]), finding.replay)
-            heading = title(name or list(finding.labels().items()))
+            source = "ensemble" if finding.surrogates else finding.archive.name
+            heading = title(name or list((finding.labels() | {"forecast": source}).items()))
             _draw_finding(figure.add_subplot(cell), finding, heading)
         _add_legend(figure, any(f.surrogates for f, _ in panels), bool(replays))
     options.progress("Drawing", 1, 1)
@@ -58,13 +60,14 @@ def _draw_finding(axes: Axes, finding: Finding, heading: str) -> None:
         drawing.draw_path(axes, surrogate, color=GREY, linewidth=0.8)
     drawing.draw_path(axes, result, color=INK, linewidth=1.4)
     if np.isinf(result.statistic):
+        axes.set_xlim(0, 1)
         text = "The path is infinite: forecasts of 0 or 1 were wrong."
         axes.text(0.5, 0.97, text, transform=axes.transAxes, ha="center", va="top", color=colour)
     else:
         _mark_peak(axes, finding)
     figures = f"n = {result.n:,}   τ = {statistic_text(result.statistic)}   "
-    figures += f"p = {p_text(result.p_value)}   "
-    axes.set_title(textwrap.shorten(heading, 200)[:58], pad=33)
+    figures += f"p = {p_text(result.p_value)}   ".replace("= <", "< ")
+    axes.set_title(heading[:50] + "…" * (len(heading) > 50), pad=33)
     above: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     line = axes.annotate(figures, (0, 1), (0, 19), **above)
     axes.annotate(finding.verdict, (1, 0), xycoords=line, va="bottom", color=colour, weight="bold")
@@ -120,6 +123,8 @@ def _draw_course(axes: Axes, x: Any, course: Course) -> None:
         x[kept], course.critical_threshold[kept], color=CRITICAL, linewidth=1, dashes=(1, 1.5)
     )
     axes.plot(x[kept], np.minimum(course.statistic[kept], top), color=INK, linewidth=1)
+    untested = np.isnan(course.statistic[kept])
+    axes.fill_between(x[kept], 0, top, where=untested, color=_UNTESTED, linewidth=0)
     for alert in alerts:
         end = x[-1 if alert.resolved is None else alert.resolved]
         turn = end if alert.critical is None else x[alert.critical]
@@ -131,7 +136,8 @@ def _draw_course(axes: Axes, x: Any, course: Course) -> None:
     if np.isnan(course.statistic).all():
         outcome = "never testable"
     axes.set_title(f"Window of {course.window:,} pairs: {outcome}", size=9.5)
-    axes.set(ylim=(0, top), ylabel="τ")
+    axes.set_ylim(0, top)
+    axes.set_ylabel("τ", rotation=0, labelpad=8, va="center")
 
 
 def _add_legend(figure: Figure, surrogates: bool, replays: bool) -> None:
@@ -142,4 +148,5 @@ def _add_legend(figure: Figure, surrogates: bool, replays: bool) -> None:
         entries["warning threshold"] = Line2D([], [], color=WARNING, dashes=(4, 2))
         entries["critical threshold"] = Line2D([], [], color=CRITICAL, dashes=(1, 1.5))
         entries["alert raised"] = Line2D([], [], color=CRITICAL, marker="v", linestyle="")
+        entries["not testable"] = Patch(color=_UNTESTED)
     drawing.add_legend(figure, entries)

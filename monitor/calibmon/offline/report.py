@@ -1,15 +1,12 @@
 """Findings as tables for people."""
 
-import sys
-
 import numpy as np
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from calibmon.offline.findings import Finding, names
 from calibmon.offline.replay import Course, Replay
+from calibmon.offline.terminal import TextTable, console
 from calibmon.tables.options import count
 from calibmon.tables.times import format_times
 
@@ -44,26 +41,10 @@ def title(name: list[tuple[str, str]]) -> str:
     return printable(", ".join(v if key in plain else f"{key} {v}" for key, v in name if v))
 
 
-def console() -> Console:
-    """Lines are folded for a terminal only; a file gets one line for each row."""
-    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no τ
-        sys.stdout.reconfigure(errors="replace")
-    width = None if sys.stdout.isatty() else 10_000
-    return Console(width=width, markup=False, emoji=False, highlight=False)
-
-
-def plain_table(*columns: str, right: tuple[str, ...] = ()) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in columns:
-        table.add_column(Text(name), justify="right" if name in right else "left", overflow="fold")
-    return table
-
-
 def show_findings(findings: list[Finding], significance: float) -> None:
     out, named = console(), names(findings)
     numbers = ("pairs", "dropped", "τ", "p-value", "bias", "bias p")
     keys = [printable(key) for key, _ in named[0]]
-    table = plain_table(*keys, *numbers, "verdict", right=numbers)
     rows = [
         [
             *(printable(value) for _, value in name),
@@ -79,12 +60,11 @@ def show_findings(findings: list[Finding], significance: float) -> None:
     # Where the sentences have no room beside the figures, they follow the table.
     used = sum(max(map(len, column)) + 2 for column in zip([*keys, *numbers], *rows, strict=True))
     beside = out.width - used > 75
-    if beside:
-        table.add_column("diagnosis")
+    table = TextTable(*keys, *numbers, "verdict", *["diagnosis"] * beside, right=numbers)
     for finding, row in zip(findings, rows, strict=True):
         verdict = Text(finding.verdict, _STYLES[finding.verdict])
         table.add_row(*row, verdict, *[_diagnosis(finding)] * beside)
-    print_table(out, table)
+    table.show(out)
     if not beside:
         out.print()
         for finding, name in zip(findings, named, strict=True):
@@ -94,12 +74,6 @@ def show_findings(findings: list[Finding], significance: float) -> None:
         if finding.replay:
             out.print(f"\nReplay{' of ' * bool(name)}{title(name)}", style="bold")
             _show_replay(out, finding.replay)
-
-
-def print_table(out: Console, table: Table) -> None:
-    with out.capture() as drawn:
-        out.print(table)
-    print("\n".join(line.rstrip() for line in drawn.get().splitlines()))
 
 
 def _diagnosis(finding: Finding) -> Text:
@@ -144,7 +118,7 @@ def _show_replay(out: Console, replay: Replay) -> None:
         return
     out.print()
     columns = ("severity", "window", "raised", "critical from", "resolved", "highest τ")
-    table = plain_table(*columns, right=("window", "highest τ"))
+    table = TextTable(*columns, right=("window", "highest τ"))
     for alert in alerts:
         table.add_row(
             Text(alert.severity, _STYLES[alert.severity]),
@@ -154,7 +128,7 @@ def _show_replay(out: Console, replay: Replay) -> None:
             "still on" if alert.resolved is None else when(alert.resolved),
             statistic_text(alert.peak_statistic),
         )
-    print_table(out, table)
+    table.show(out)
 
 
 def _sparkline(course: Course) -> Text:

@@ -96,7 +96,13 @@ class Table:
 
     def fill(self, template: str) -> Labels:
         """A template's text for each row; without a column in it, the same for all."""
-        return self.labels(template) if naming.fields(template) else self.constant(template)
+        if naming.fields(template):
+            return self.labels(template)
+        if template in self.names:
+            self.options.note(
+                f"{show(template)} is used as it is; for that column's values, put it in braces"
+            )
+        return self.constant(template)
 
     def constant(self, text: str) -> Labels:
         return Labels(np.broadcast_to(np.intp(0), len(self)), [text])
@@ -158,8 +164,10 @@ class Table:
 
 
 def _as_text(column: Any, name: str) -> Any:
-    # A duration would lose its unit.
-    if not (pa.types.is_nested(column.type) or pa.types.is_duration(column.type)):
+    if pa.types.is_duration(column.type):  # as plain text it would lose its unit
+        seconds = column.cast(pa.duration("s"), safe=False).cast(pa.int64())
+        return pc.binary_join_element_wise(seconds.cast(pa.string()), "s", "")
+    if not pa.types.is_nested(column.type):
         try:
             return column.cast(pa.string())
         except pa.ArrowException:

@@ -1,9 +1,12 @@
 import gzip
 import json
+from datetime import timedelta
 
 import numpy as np
+import pyarrow as pa
 import pytest
 import yaml
+from pyarrow import parquet
 
 from calibmon import reliability_test
 from calibmon.config import load
@@ -42,9 +45,16 @@ def test_step_numbers_sort_as_numbers(found, write, pairs):
     assert found(f"{MEAN} --time day --window 99")[0]["statistic"] == statistic(y[-99:], f[-99:])
 
 
-def test_a_lead_in_time_or_in_steps_widens_the_variance(found, write):
+def test_a_lead_in_time_or_in_steps_widens_the_variance(found, write, tmp_path):
     y, f = reliable_pairs(np.random.default_rng(0), "mean", 800, lead_steps=4)
-    write(obs=y, fc=f, hours=[96] * 800)
+    write(obs=y, fc=f, hours=[96] * 800, step=["3 days 12:00:00"] * 800)
+    steps = pa.array([timedelta(days=4)] * 800)
+    parquet.write_table(
+        pa.table({"obs": y, "fc": f, "day": DAYS, "step": steps}), tmp_path / "t.parquet"
+    )
+    for file in ("t.csv", "t.parquet"):
+        [result] = found(f"{MEAN.replace('t.csv', file)} --time day --lead {{step}}")
+        assert result["statistic"] == statistic(y, f, lead_steps=4)
     assert reliability_test(y, f).statistic != statistic(y, f, lead_steps=4)
     for lead in ("--lead-steps 4", "--time day --lead 4d", "--time day --lead {hours}h"):
         assert found(f"{MEAN} {lead}")[0]["statistic"] == statistic(y, f, lead_steps=4)
