@@ -23,7 +23,7 @@ def command(
     ] = None,
     as_json: Annotated[bool, option("--json", None, "Print a list, one object a series.")] = False,
 ) -> None:
-    """Fit the climate normal c1 + c2·cos ωt + c3·sin ωt, and print it as configuration."""
+    """Fit the climate normal, a yearly wave about a mean, and print it as configuration."""
     import numpy as np
 
     from calibmon.offline.climate import as_configuration, fit_climate, verifications

@@ -80,14 +80,15 @@ def _source(
         _reading("--time-format", "FORMAT", "As for strptime, or epoch, epoch-ms or excel."),
     ] = None,
     decimal: Annotated[
-        Literal[".", ","] | None, _reading("--decimal", "MARK", "The decimal mark, `.` or `,`.")
+        Literal[".", ","] | None,
+        _reading("--decimal", "MARK", "The decimal mark: a point or a comma."),
     ] = None,
     delimiter: Annotated[
         str | None, _reading("--delimiter", "CHAR", "One character, `tab` or `space`.")
     ] = None,
     encoding: Annotated[str | None, _reading("--encoding", "NAME", "Such as cp1251.")] = None,
     header: Annotated[
-        str | None, _reading("--header", "A,B,…", "Column names for a file that has none.")
+        str | None, _reading("--header", "A,B,...", "Column names for a file that has none.")
     ] = None,
     comment: Annotated[
         str, _reading("--comment", "TEXT", "What starts a comment line, if not `#`.")

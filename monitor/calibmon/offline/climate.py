@@ -29,7 +29,8 @@ def fit_climate(group: Group, time: Floats, observed: Floats, options: ReadOptio
     try:
         normal = climate.fit(time, observed)
     except ValueError as error:
-        raise TableError(f"{name}{error}") from None
+        mend = "; --where can leave this group out" if name else ""
+        raise TableError(f"{name}{error}{mend}") from None
     if (days := np.ptp(time) / DAY + 1) < 330:
         options.note(f"{name}a climate fitted to {days:.0f} days is a guess for the other seasons")
     return normal

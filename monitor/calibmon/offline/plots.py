@@ -88,7 +88,7 @@ def _mark_peak(axes: Axes, finding: Finding) -> None:
     axes.plot(x, y, "o", color=colour, markeredgecolor="white", markersize=8, zorder=5)
     share = np.interp(x, axes.get_xlim(), (0, 1))
     axes.annotate(
-        f"peak at {x:.4g}".replace("-", "−", x < 0),
+        f"peak at {x:{'.0f' if 1e4 <= abs(x) < 1e9 else '.4g'}}".replace("-", "−", x < 0),
         (x, y),
         (0, 7 if y >= 0 else -7),
         textcoords="offset points",
@@ -113,10 +113,10 @@ def _draw_replay(stack: list[Axes], replay: Replay) -> None:
 def _draw_course(axes: Axes, x: Any, course: Course) -> None:
     alerts = list(course.alerts())
     finite = np.isfinite(course.statistic)
-    top = 1.12 * max(
-        course.statistic.max(where=finite, initial=4.0),
-        np.median(course.critical_threshold[finite]) if finite.any() else 0.0,
-    )
+    # A threshold may be far higher for a short while, as it is when a window starts to fill.
+    limits = course.critical_threshold[np.isfinite(course.critical_threshold)]
+    usual = np.quantile(limits, 0.9) if len(limits) else 0.0
+    top = 1.12 * max(course.statistic.max(where=finite, initial=4.0), usual)
     kept = drawing.thinned(course.statistic)
     axes.plot(x[kept], course.warning_threshold[kept], color=WARNING, linewidth=1, dashes=(4, 2))
     axes.plot(
@@ -130,8 +130,9 @@ def _draw_course(axes: Axes, x: Any, course: Course) -> None:
         turn = end if alert.critical is None else x[alert.critical]
         axes.axvspan(x[alert.raised], turn, color=WARNING, alpha=0.16, linewidth=0)
         axes.axvspan(turn, end, color=CRITICAL, alpha=0.13, linewidth=0)
-    raised = [alert.raised for alert in alerts]
-    axes.plot(x[raised], [top] * len(raised), "v", color=CRITICAL, markersize=5, clip_on=False)
+    # An unclipped line without points counts as lying at the figure's corner, and ruins the layout.
+    if raised := [alert.raised for alert in alerts]:
+        axes.plot(x[raised], [top] * len(raised), "v", color=CRITICAL, markersize=5, clip_on=False)
     outcome = count(len(alerts), "alert") if alerts else "no alert"
     if np.isnan(course.statistic).all():
         outcome = "never testable"

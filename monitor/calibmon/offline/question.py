@@ -38,6 +38,8 @@ class Question:
     def __post_init__(self) -> None:
         if not self.time and (self.lead or self.climate):
             raise ValueError(f"{'--lead' if self.lead else 'a climate'} needs --time")
+        if not self.members and any(f.column == self.observed for f in self.forecasts):
+            raise ValueError(f"--forecast and --observed are both {show(self.observed)}")
         if self.lead and self.lead_steps > 1:
             raise ValueError("give --lead or --lead-steps, not both")
         if self.climate and any(
@@ -169,7 +171,7 @@ def _read_forecasts(table: Table, forecast: Forecast) -> Floats:
     if forecast.kind == "probability":
         outside = (values < 0) | (values > 1)
         mend = "--missing names a code for missing values; "
-        if np.fmax.reduce(values) > 2:
+        if 2 < np.fmax.reduce(values) <= 100:
             mend = f"For per cent, give --forecast '{{{forecast.column}}}%'; "
         table.refuse(outside, forecast.column, "is not a probability from 0 to 1", mend)
         values[outside] = np.nan

@@ -1,5 +1,6 @@
 """Standard output for people."""
 
+import codecs
 import sys
 
 from rich.cells import cell_len
@@ -8,11 +9,20 @@ from rich.segment import Segment, Segments
 from rich.style import Style
 from rich.text import Text
 
+# For a legacy code page. Each takes one place, so that columns stay aligned.
+_PLAIN = dict(zip("τρε─–±▁▂▃▄▅▆▇█", "tre--~__..::|#", strict=True))
+
+
+def _plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_PLAIN.get(c, "?") for c in error.object[error.start : error.end]), error.end
+
 
 def console() -> Console:
     """Lines are folded for a terminal only; a file gets one line for each row."""
-    if hasattr(sys.stdout, "reconfigure"):  # a legacy code page has no τ
-        sys.stdout.reconfigure(errors="replace")
+    if hasattr(sys.stdout, "reconfigure"):
+        codecs.register_error("calibmon-plain", _plainly)
+        sys.stdout.reconfigure(errors="calibmon-plain")
     width = None if sys.stdout.isatty() else 10_000
     return Console(width=width, markup=False, emoji=False, highlight=False)
 

@@ -63,7 +63,7 @@ def load(path: Path) -> bytes:
     try:
         data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
-        raise TableError(f"cannot read {show(path.name)}: {error.strerror}") from None
+        raise TableError(f"cannot read {str(path)!r}: {error.strerror}") from None
     for magic, unpack in _PACKED.items():
         if data.startswith(magic):
             try:

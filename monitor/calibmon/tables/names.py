@@ -32,7 +32,9 @@ def find(names: Sequence[str], wanted: str) -> int:
         i for i, name in enumerate(names) if fold(name) == fold(wanted)
     ]
     if not places:
-        raise TableError(f"there is no column {show(wanted)}. {listing(names)}")
+        several = {fold(part) for part in wanted.split(",")} <= set(map(fold, names))
+        mend = "; for several, repeat the option" if several else ""
+        raise TableError(f"there is no column {show(wanted)}{mend}. {listing(names)}")
     if len(places) > 1:
         numbers = " and ".join(str(place + 1) for place in places)
         raise TableError(f"columns {numbers} are each named {show(wanted)}: rename all but one")

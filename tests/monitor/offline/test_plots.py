@@ -49,6 +49,21 @@ def test_of_many_groups_the_worst_are_drawn(cli, write, panels):
     assert [axes.get_title("left") for axes in panels] == [f"site {k}" for k in range(29, 5, -1)]
 
 
+@pytest.mark.filterwarnings("error:constrained_layout")
+def test_replays_get_their_room_with_alerts_or_without(cli, write, monkeypatch):
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, path: (saved.extend(f.axes), save(f, path)))
+    y, f = np.random.default_rng(0).normal(size=(2, 300))
+    site = np.arange(300) % 3
+    write(obs=y + f + 2 * (site == 0), fc=f, site=site)
+    cli(f"{MEAN} --by site --time day --replay --plot p.svg")
+    boxes = [axes.get_position() for axes in saved]
+    assert len(boxes) == 9
+    assert min(box.width for box in boxes) > 0.25
+    assert min(box.height for box in boxes) > 0.08
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 9
+
+
 def test_a_thinned_path_keeps_its_extremes():
     path = np.random.default_rng(0).normal(size=1_000_003).cumsum()
     kept = drawing.thinned(path)

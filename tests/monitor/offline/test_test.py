@@ -13,6 +13,7 @@ from calibmon.config import load
 from calibmon.experiments.processes import reliable_pairs
 from calibmon.stats import climate
 from calibmon.times import DAY
+from tests.servers.calibmon import run
 
 MEAN = "t.csv --kind mean --forecast fc --observed obs"
 DAYS = np.datetime64("2020-01-01") + np.arange(800)
@@ -165,6 +166,13 @@ def test_labels_stay_text_in_the_table(cli, write):
     assert all(label in shown for label in ("[red]a[/]", r"\x1b[2Jb", ":smile:"))
 
 
+def test_a_legacy_code_page_gets_a_readable_table(write, tmp_path):
+    write(obs=[1, 2, 3], fc=[2, 2, 2])
+    done = run("test", *MEAN.split(), env={"PYTHONIOENCODING": "ascii"}, cwd=tmp_path)
+    assert done.stdout.splitlines()[1].startswith("-----  -------")
+    assert "?" not in done.stdout
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -179,6 +187,8 @@ def test_labels_stay_text_in_the_table(cli, write):
         ("--kind mean --forecast fc --lead 24 --time day", "has no unit"),
         ("--kind mean --forecast fc --plot a.jpg", ".png, .svg or .pdf"),
         ("--kind mean --forecast fx", "The columns are 'obs', 'fc', 'empty', 'day'"),
+        ("--kind mean --forecast fc,empty", "for several, repeat the option"),
+        ("--kind mean --forecast obs", "are both 'obs'"),
         ("--kind mean --forecast empty", "there are no pairs"),
         ("--kind probability --members f*", "needs --threshold"),
         ("--members x*", "no column matches"),
