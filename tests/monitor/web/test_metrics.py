@@ -86,6 +86,12 @@ def test_the_docs_list_every_metric_with_its_type_and_labels(text):
             assert set(labels) - of_a_window == set(re.findall(r"\w+", documented)), name
 
 
+def test_the_docs_count_the_samples_of_a_window(text):
+    samples = text.count('{series="biased"')
+    assert f"A tested window has {samples} samples" in DOCS.read_text()
+    assert f"10,000 streams are {2 * 10_000 * samples:,} time series" in DOCS.read_text()
+
+
 def test_the_docs_give_every_reason():
     docs = "".join(DOCS.with_name(f"{page}.md").read_text() for page in ("metrics", "messages"))
     reasons = {*REASONS[1:], *decode.REASONS, *engine.REASONS}
