@@ -77,10 +77,7 @@ def unseal(what: str, part: Callable[[int], bytes | None], kind: type[T]) -> T:
     if not (version and parts):
         raise damaged(what, "its header is wrong")
     if version > FORMAT_VERSION:
-        raise StateError(
-            f"the state was written by a newer calibmon (format {version}; this one reads "
-            f"{FORMAT_VERSION}). Nothing was changed. Upgrade, or restore an older backup."
-        )
+        raise newer(f"format {version}; this one reads {FORMAT_VERSION}")
     pieces = [memoryview(first)[_HEADER.size :]]
     for index in range(1, parts):
         if (value := part(index)) is None:
@@ -98,6 +95,13 @@ def unseal(what: str, part: Callable[[int], bytes | None], kind: type[T]) -> T:
 def damaged(what: str, cause: str) -> StateError:
     return StateError(
         f"the stored state is damaged at {what}: {cause}. Nothing was changed. Restore a backup."
+    )
+
+
+def newer(sign: str) -> StateError:
+    return StateError(
+        f"the state was written by a newer calibmon ({sign}). Nothing was changed. "
+        "Upgrade, or restore an older backup."
     )
 
 

@@ -27,7 +27,7 @@ from calibmon.state.documents import (
     read,
     series_key,
 )
-from calibmon.state.format import BatchImage, damaged, seal, unseal
+from calibmon.state.format import BatchImage, damaged, newer, seal, unseal
 
 # Each byte of journal pays for this many of checkpoints.
 _PACE = 2
@@ -139,7 +139,10 @@ class Ledger:
         stored = read(records, SETTINGS, dict[str, object])
         if stored == self._settings.model_dump(mode="json", include=_SHAPING):
             return self._settings
-        return Settings.model_validate(stored)
+        try:
+            return Settings.model_validate(stored)
+        except ValueError:  # its checksum is right, so they were valid where they were written
+            raise newer("it has settings that this one does not know") from None
 
     def _load(self, records: Mapping[str, bytes], key: str) -> int:
         checkpoint = read(records, key, Checkpoint)
