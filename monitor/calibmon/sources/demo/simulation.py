@@ -17,7 +17,7 @@ BAD_SERIES = "demo/wind"
 # In steps. After a fault the longest window has time to turn over and the alert to end.
 FAULT = range(8, 128)
 CYCLE = 1200
-FAULT_SIZE = 1.5  # standard deviations of the forecast error
+FAULT_SIZE = 2.0  # standard deviations of the forecast error
 
 PERSISTENCE = 0.8
 NORMAL = NormalDist()
