@@ -35,6 +35,9 @@ class Container(Service):
 
     def arguments(self):
         self.names.append(output_of("buildah", "from", "--pull-never", IMAGE).strip())
+        # buildah 1.28 may mount a volume of its own in place of the one given, so drop that.
+        [volume] = self.image["Volumes"]
+        output_of("buildah", "config", "--volume", f"{volume}-", self.names[-1])
         self.root = output_of("buildah", "mount", self.names[-1]).strip()
         return self.inside(*self.image["Entrypoint"], *self.image["Cmd"])
 
