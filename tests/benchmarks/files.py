@@ -1,5 +1,6 @@
 """`calibmon test` on a large CSV file, beside pandas.read_csv and the test in plain NumPy."""
 
+import codecs
 import json
 import math
 import subprocess
@@ -34,13 +35,17 @@ def run():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "pairs.csv"
         yield compare(path, "two short numbers", short)
+        named = {"station": pa.array(["Bremen", "Hannover"]).take(np.arange(ROWS) % 2)} | short
+        yield compare(path, "a name and two numbers, with CRLF and a BOM", named, windows=True)
         full = {"valid_time": times, "obs": observed, "forecast": forecast}
         yield compare(path, "a time and two full numbers, `--time`", full, "--time", "valid_time")
 
 
-def compare(path, what, columns, *options):
+def compare(path, what, columns, *options, windows=False):
     """Each side is a whole process, imports included, and both must find the same τ."""
     csv.write_csv(pa.table(columns), path)
+    if windows:
+        path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n"))
     ours = ["-m", "calibmon", "test", path, "--kind", "mean", "--json", *options]
     ours += ["--forecast", "forecast", "--observed", "obs"]
     printed = []

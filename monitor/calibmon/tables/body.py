@@ -11,7 +11,6 @@ from calibmon.tables.layout import Layout
 from calibmon.tables.options import ReadOptions, count
 
 _SPREADSHEET_ERROR = rb"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|##)"
-_NUMBER_START = "-./0123456789"  # neighbours in ASCII
 _BLOCK = 2**18
 
 
@@ -30,25 +29,27 @@ def find_body(data: Lines, layout: Layout, options: ReadOptions) -> Body:
     if quoted or layout.delimiter == " ":
         data, start = _tidy(data[start:], layout.delimiter), 0
     text, first = memoryview(data)[start:], layout.skipped + 1
-    feeds, numeric = _survey(text)
+    feeds, doubtful = _survey(text, layout.delimiter.encode() + options.comment.encode()[:1])
     lines = np.arange(first, first + feeds - 1)
-    marks = (layout.header or "", options.comment, layout.delimiter)
-    if not numeric or any(mark.lstrip().startswith(tuple(_NUMBER_START)) for mark in marks):
-        text, blank = _blank_non_rows(data, start, layout, options)
+    header = layout.header and _tidy(b"\n%s\n" % layout.header.encode(), layout.delimiter)
+    if doubtful or (header and data.find(header, start) >= 0):
+        text, blank = _blank_non_rows(data, start, header or b"", layout, options)
         lines = np.delete(lines, blank)
     return Body(text, lines, quoted)
 
 
-def _survey(text: memoryview) -> tuple[int, bool]:
-    """The line feeds, and whether every line starts as a number does, which makes it a row."""
-    data, feeds, numeric = np.frombuffer(text, np.uint8), 1, True
+def _survey(text: memoryview, marks: bytes) -> tuple[int, bool]:
+    """The line feeds, and whether any line starts as one does that is empty or a comment."""
+    data, feeds, doubtful = np.frombuffer(text, np.uint8), 1, False
+    suspect = np.isin(np.arange(256), list(b"\n \t\0`" + marks))
     for start in range(0, len(data) - 1, _BLOCK):
-        part = data[start : start + _BLOCK + 1]
-        is_feed = part[:-1] == ord("\n")
-        feeds += int(np.count_nonzero(is_feed))
-        if numeric:
-            numeric = not (is_feed & (part[1:] - ord("-") >= len(_NUMBER_START))).any()
-    return feeds, numeric
+        heads = np.flatnonzero(data[:-1][start : start + _BLOCK] == ord("\n")) + (start + 1)
+        feeds += len(heads)
+        if not doubtful:
+            heads += data[heads] == ord('"')  # an empty cell in quotes has a second one
+            firsts = data[heads]
+            doubtful = bool(suspect[firsts].any() or (firsts == ord('"')).any())
+    return feeds, doubtful
 
 
 def _tidy(body: bytes, delimiter: str) -> bytes:
@@ -65,12 +66,11 @@ def _tidy(body: bytes, delimiter: str) -> bytes:
 
 
 def _blank_non_rows(
-    data: Lines, start: int, layout: Layout, options: ReadOptions
+    data: Lines, start: int, header: bytes, layout: Layout, options: ReadOptions
 ) -> tuple[memoryview, list[int]]:
     """Empties the lines that are not rows, and says which they are, counted from 0."""
     forms = [rb'(?:[ \t\x00%s]|"")*+' % re.escape(layout.delimiter.encode()), rb"```\w*"]
-    if layout.header:
-        header = _tidy(b"\n%s\n" % layout.header.encode(), layout.delimiter)
+    if header:
         forms.append(re.escape(header.strip(b"\n")))
     if options.comment:
         mark = re.escape(options.comment.encode())

@@ -81,7 +81,7 @@ def as_lines(data: bytes, options: ReadOptions) -> bytes:
     encoding = options.encoding or _wide_encoding(data)
     if encoding:
         data = _recode(data, encoding)
-    elif not data.isascii():
+    elif not (data := data.removeprefix(codecs.BOM_UTF8)).isascii():
         data = _mend_utf8(data, options)
     # Files that were joined end to end have a mark at each seam.
     if not data.isascii():

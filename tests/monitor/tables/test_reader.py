@@ -74,6 +74,10 @@ SAVED = {
     "units": f"{TOP}\nUTC,,°C,°C\n{FIRST}\n{REST}",
     "comments": f"# a\n{TOP}\n{FIRST}\n# b,c,1,2\n{REST}# end\n",
     "empty rows": f"{TOP}\n\n{FIRST}\n,,,\n  \n{REST}\n\n",
+    **{
+        f"only the line {line!r}": f"{TOP}\n{FIRST}\n{line}\n{REST}"
+        for line in ("", ",,,", '"","","",""', "\t", "\0", "# a,b,1,2", " # a", "```", TOP)
+    },
     "joined files": f"{TOP}\n{FIRST}\n\ufeff{TOP}\n{REST}",
     "total": CLEAN + "Total,,1236,5.5\n",
     "footnotes": CLEAN + "\nSource: a weather service\nMade in 2024\n",
