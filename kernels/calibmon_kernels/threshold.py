@@ -1,4 +1,4 @@
-"""The allowance that a threshold gets for skewed residuals, whose path has heavier tails."""
+"""Adapts a window's thresholds to its residuals, which are not normal. docs/alerts.md says how."""
 
 from math import sqrt
 
@@ -6,27 +6,80 @@ from calibmon_kernels.jit import inline
 from calibmon_kernels.layout import Bar, Window
 from calibmon_kernels.rules import MEAN
 
+# These three were chosen by simulation. Cornish and Fisher's 1/6 overshoots for rare events, which
+# cross on one side only.
+_EVENT_WEIGHT = 0.1
+# n errors may have missed the rare large ones, so a squared skewness of this over n is assumed.
+_UNSEEN_SKEW = 200.0
+# Student's tail suggests 1/2, which alerts too often where the variance is noisy.
+_OVERLAP_RELIEF = 0.3
+# One wild outlier must not blind the short windows for as long as it stays in the longest.
+_MOST_WIDENING = 2.0
+
 
 @inline
 def thresholds(kind: int, window: Window, longest: Window) -> tuple[float, float]:
     """The τ above which a window warns, and is critical. It must hold a pair."""
-    if kind == MEAN:
-        # About the mean, so that a bias does not raise its own threshold.
-        sums, n = longest.sums, longest.count
-        mean = sums.residuals / n
-        second = sums.squares - mean * sums.residuals
-        third = sums.thirds - mean * (3 * sums.squares - 2 * mean * sums.residuals)
-        spread = second > 1e-6 * sums.squares
-        skew = abs(third) / second * sqrt(n / (second * window.count)) if spread else 0.0
-    else:
-        variance = window.sums.variance
-        skew = abs(window.sums.thirds) / (variance * sqrt(variance)) if variance > 1e-100 else 0.0
-    rule, full = window.rule, window.count == window.rule.size
-    return _widen(kind, rule.warning, full, skew), _widen(kind, rule.critical, full, skew)
+    skew = sqrt(_error_skew(window, longest) if kind == MEAN else _event_skew(window))
+    rule = window.rule
+    return _adapt(kind, window, rule.warning, skew), _adapt(kind, window, rule.critical, skew)
 
 
 @inline
-def _widen(kind: int, bar: Bar, full: bool, skew: float) -> float:
-    """By the first Cornish–Fisher term."""
-    b = bar.full if full else bar.filling
-    return b + bar.calibrated * skew * (2 * b * b + 1 if kind == MEAN else b * b - 1) * (1 / 6)
+def _adapt(kind: int, window: Window, bar: Bar, skew: float) -> float:
+    b = bar.full if window.count == window.rule.size else bar.filling
+    if not bar.calibrated:
+        return b
+    if kind != MEAN:
+        return b + _EVENT_WEIGHT * skew * (b * b - 1)
+    # A self-normalised sum has the tail exp(−τ²/2 + skew·τ³/3); solved for τ, to second order.
+    x = skew * b
+    widening = 1 + x * (1 / 3 + x * (5 / 18))
+    height = b * (widening if widening < _MOST_WIDENING else _MOST_WIDENING)
+    if not window.sums.couples:
+        return height
+    # A deviation also swells the overlap's part of the variance, which shortens the tail of τ.
+    squared = float(window.count) * window.count
+    return height * squared / (squared + _OVERLAP_RELIEF * b * b * window.sums.couples)
+
+
+@inline
+def _error_skew(window: Window, longest: Window) -> float:
+    """The squared skewness of the window's Σφ, judged from the errors in the longest one."""
+    # About their mean, so that a bias does not raise its own threshold.
+    sums, n = longest.sums, longest.count
+    mean = sums.residuals / n
+    second = sums.squares - mean * sums.residuals
+    if not second > 1e-6 * sums.squares:
+        return 0.0
+    ratio = (sums.thirds - mean * (3 * sums.squares - 2 * mean * sums.residuals)) / second
+    # A window that lacks the large errors has a small variance too, so the heavy tail is opposite.
+    squared = ratio * ratio * n / (second * window.count) * _exposure(window, -ratio)
+    if n < longest.rule.size:
+        # Less so where the bias dwarfs the spread: a gross fault should alert at once.
+        doubt = (1 - n / longest.rule.size) * second / sums.squares
+        squared += _UNSEEN_SKEW * doubt / (float(n) * window.count)
+    return squared
+
+
+@inline
+def _event_skew(window: Window) -> float:
+    """The squared skewness that the forecasts themselves imply for Σφ."""
+    sums = window.sums
+    if not sums.variance > 1e-100:
+        return 0.0
+    inverse = 1 / sums.variance
+    ratio = sums.thirds * inverse
+    # Chances near 0 and near 1 cancel in the third moment, but the kurtosis still shows them.
+    hidden = 1 - 6 * sums.variance / window.count - ratio * ratio
+    return (ratio * ratio * _exposure(window, ratio) + (hidden if hidden > 0 else 0.0)) * inverse
+
+
+@inline
+def _exposure(window: Window, heavy: float) -> float:
+    """1, falling to 0 as Σφ goes two standard deviations away from the side of the heavy tail."""
+    total, limit = window.sums.residuals, 4 * window.sums.variance
+    if total * heavy >= 0:
+        return 1.0
+    left = 1 - total * total / limit if total * total < limit else 0.0
+    return left * left

@@ -20,26 +20,25 @@ def calibrated_bars(rate: float, windows: Sequence[int], min_pairs: int) -> list
     for size in windows:
         turnovers = max(windows) / size
         # While it fills, a window of n pairs changes half as fast as a full one of n.
-        filling = 1 + math.log(size / min(min_pairs, size)) / 2
-        full = _height(share / turnovers, size)
-        bars.append(
-            Bar(filling=_height(share / turnovers / filling, size), full=full, calibrated=1)
-        )
+        filling = turnovers * (1 + math.log(size / min(min_pairs, size)) / 2)
+        full = _height(share, size, turnovers)
+        bars.append(Bar(filling=_height(share, size, filling), full=full, calibrated=1))
     return bars
 
 
-def _crossings(b: float, size: int) -> float:
-    """How often τ crosses b while a window turns over, with Siegmund's correction for steps."""
+def _alarms(b: float, size: int, turnovers: float) -> float:
+    """How often τ starts above b or crosses it, with Siegmund's correction for steps."""
     half = b * math.sqrt(2 / size) / 2
     below = (1 + math.erf(half / math.sqrt(2))) / 2
     density = math.exp(-half * half / 2) / math.sqrt(2 * math.pi)
-    return b * b * wiener_sup_sf(b) * (below - 0.5) / (half * (half * below + density))
+    steps = (below - 0.5) / (half * (half * below + density))
+    return wiener_sup_sf(b) * (1 + turnovers * b * b * steps)
 
 
 @cache
-def _height(crossings: float, size: int) -> float:
+def _height(alarms: float, size: int, turnovers: float) -> float:
     low, high = 1.2, 40.0
     while high - low > 1e-12:
         middle = (low + high) / 2
-        low, high = (middle, high) if _crossings(middle, size) > crossings else (low, middle)
+        low, high = (middle, high) if _alarms(middle, size, turnovers) > alarms else (low, middle)
     return high
