@@ -1,8 +1,6 @@
 """Making kafka-python clients, and saying in plain words why one has failed."""
 
 import logging
-import socket
-import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -14,6 +12,7 @@ from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
 
 from calibmon.config.kafka import KafkaSettings
+from calibmon.sources.kafka.wire import Frames, receive
 
 DEFAULTS = {
     "bootstrap_timeout_ms": 10_000,
@@ -35,33 +34,24 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
     greeted = False
 
     async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
+        def connection_made(transport: Any) -> None:
+            type(conn).connection_made(conn, transport)
+            conn.parser.receive_bytes = Frames(conn.parser).receive
+
+        conn.connection_made = connection_made
         await super()._connect(node, conn, **options)
         self.greeted |= conn.init_future.succeeded()
         # The last try before a deadline times out, and would hide what the others found.
-        if not (self.cause and isinstance(conn.init_future.exception, _TIMEOUTS)):
-            self.cause = conn.init_future.exception
+        cause = conn.init_future.exception
+        if not (self.cause and (isinstance(cause, _TIMEOUTS) or "timed out" in str(cause))):
+            self.cause = cause
         if isinstance(self.cause, _LOGIN) or "CERTIFICATE_VERIFY_FAILED" in str(self.cause):
             self._auth_failures[node.node_id] = self.cause  # ends the retries, which cannot help
 
     async def _build_transport(self, node: Any, **options: Any) -> Any:
         transport = await super()._build_transport(node, **options)
-        transport._sock_recv = partial(_receive, transport._sock)
+        transport._sock_recv = partial(receive, transport._sock)
         return transport
-
-
-def _receive(connection: socket.socket) -> tuple[bytes, Exception | None]:
-    """In place of kafka-python's reading, which waits for the GIL after every 4 kB, and loses an
-    answer that arrives together with the end of the connection, as a refused login's does."""
-    pieces = []
-    try:
-        while piece := connection.recv(2**18):
-            pieces.append(piece)
-        cause = "socket disconnected"
-    except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
-        return b"".join(pieces), None
-    except OSError as error:
-        cause = str(error)
-    return b"".join(pieces), None if pieces else errors.KafkaConnectionError(cause)
 
 
 def connect(client_class: Callable[..., Any], kafka: KafkaSettings, **options: Any) -> Any:
@@ -117,6 +107,8 @@ def explain(error: BaseException, kafka: KafkaSettings) -> str:
         if any(sign in text for sign in ("ECONNREFUSED", "UNREACH", "DNS", "timed out")):
             return f"cannot reach {where}: {text}"
         return f"{where} hung up: it is down, or kafka.tls and kafka.sasl do not fit ({text})"
+    if isinstance(error, errors.UnknownBrokerIdError):
+        return f"{where} has a partition without a leader"
     if isinstance(error, (*_TIMEOUTS, errors.NodeNotReadyError)):
         return f"{where} does not answer"
     return f"{where}: {text if isinstance(error, errors.KafkaError) else repr(error)[:300]}"

@@ -53,6 +53,11 @@ class Reader:
         """Whether a fetch of each topic has succeeded, which proves the right to read it."""
         return self._topics.keys() == {partition.topic for partition in self._consumer.ends}
 
+    @property
+    def backlog(self) -> bool:
+        """Whether more messages are known of than have been passed on."""
+        return any(lane.chunks or self._behind(lane) for lane in self._lanes.values())
+
     def read(self, timeout: float) -> list[Piece]:
         """At most a piece for each topic. The first call gives every partition's position."""
         if self._told:

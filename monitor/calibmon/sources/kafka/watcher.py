@@ -55,7 +55,7 @@ class Watcher:
         """A survey that was begun after this call, if one succeeds in time."""
         with self._changed:
             wanted = self._begun + 1
-            if self.survey:
+            if self.survey or not self._ended:  # only a pause after a failure is not cut short
                 self._wake.set()
             self._changed.wait_for(lambda: self._ended >= wanted or self._stopping, timeout)
             return self.survey if self._ended >= wanted else None
