@@ -89,6 +89,7 @@ def test_state_goes_into_a_group_and_through_a_store_into_a_larger_one(broker, t
         service.start()
         assert results(service) == traffic.expected(skip=[100])
         assert alerts(service) == before
+        assert service.events("a group does not use this store")
         traffic.write(producer, (forecasts[6:], verifications[:6] + traffic.finish()[1]))
         wait_for_results(traffic.expected(), service)
 

@@ -48,7 +48,10 @@ class Decoder:
         self._parser = Parser(mapping, side, settings.limits.max_body_bytes)
         self._rules = Rules(settings, mapping, side)
         self._targets = Targets(self._rules, side)
-        self._most_targets = max(10_000, settings.limits.max_streams * 5 // 4)
+        # In a group one replica decodes for all partitions, and the limit is that of each.
+        kafka = settings.kafka
+        shares = kafka.group.partitions if kafka and kafka.scale_out else 1
+        self._most_targets = max(10_000, shares * settings.limits.max_streams * 5 // 4)
         self._ensembles = Ensembles(self._rules.monitor)
         self._missing_codes = np.unique([c for m in settings.monitors for c in m.missing_values])
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -20,14 +20,16 @@ from calibmon.group.share import Share
 from calibmon.group.topics import changed_count
 from calibmon.group.writer import Message, Writer
 from calibmon.sources.kafka.positions import Span, position, resume, saved_offsets
-from calibmon.sources.kafka.reader import Reader
+from calibmon.sources.kafka.reader import Piece, Reader
 from calibmon.sources.kafka.survey import Survey, same_partitions
 from calibmon.sources.kafka.watcher import Watcher
 from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 
-GIVE_UP_AFTER = 20.0  # seconds without the brokers
+# In seconds.
+GIVE_UP_AFTER = 20.0  # without the brokers
+CATCH_UP_FOR = 0.2  # of each round, while the inputs have a backlog
 
 
 @dataclass(frozen=True)
@@ -172,16 +174,22 @@ class Member:
                 positions = self._positions()
                 self._reader = Reader(context.settings, kafka, context.telemetry, spans, positions)
                 self._spans |= spans
-        try:
-            pieces = self._reader.read(0) if self._reader else []
-        except errors.OffsetOutOfRangeError:  # the next reader finds the gap and reports it
-            self._stop_reading()
-            return
-        for piece in pieces:
+        for piece in self._read():
             owners[piece.topic].advance(piece.positions)
             for number, value in route(piece.batch, kafka.group.partitions):
                 partition = TopicPartition(kafka.records_topic, number)
                 self._forwarded.append(Message(partition, None, value))
+
+    def _read(self) -> Iterator[Piece]:
+        if not (reader := self._reader):
+            return
+        until = time.monotonic() + CATCH_UP_FOR
+        try:
+            yield from reader.read(0)
+            while reader.backlog and (left := until - time.monotonic()) > 0:
+                yield from reader.read(left)
+        except errors.OffsetOutOfRangeError:  # the next reader finds the gap and reports it
+            self._stop_reading()
 
     def _fresh(self) -> Survey:
         if not (survey := self._context.watcher.fresh(30)):

@@ -172,11 +172,16 @@ class Replica:
         with closing(connect(KafkaAdminClient, self._kafka)) as admin:
             survey = ensure_topics(admin, self._kafka)
         store = self._settings.state_dir / FILE_NAME
-        if store.exists() and not any(span.end for span in survey.spans.values()):
+        if not store.exists():
+            return
+        if not any(span.end for span in survey.spans.values()):
             raise StoreError(
                 f"{store} holds a single replica's state, and the group has none yet. Carry it "
                 "over with `calibmon migrate --to group`, or move it away to start afresh."
             )
+        # Another replica may have begun the group without it.
+        mend = "delete it if `calibmon migrate` has carried it over; if not, the group lacks it"
+        log.warning("a group does not use this store", extra={"path": str(store), "mend": mend})
 
     def _serve(self, member: Member) -> None:
         self._joined = True
