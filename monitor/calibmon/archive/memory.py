@@ -16,6 +16,8 @@ from calibmon_kernels.words import Struct
 S = TypeVar("S", bound=Struct)
 
 _HUGE_PAGE = 2**21
+# In words: what a record can allocate even without a stream, which is two cases with long ids.
+LEAST_MARGIN = 512
 
 
 class Memory:
@@ -23,7 +25,7 @@ class Memory:
 
     def __init__(self) -> None:
         self._attach(_new_map(8 * 4096))
-        self.header.top = FIRST_BLOCK
+        self.header.top, self.header.margin = FIRST_BLOCK, LEAST_MARGIN
 
     @property
     def header(self) -> Header:
@@ -85,9 +87,9 @@ class Memory:
         return self._map[: 8 * self.header.top]
 
     def __setstate__(self, content: bytes) -> None:
-        memory = _new_map(len(content))
-        memory.write(content)
-        self._attach(memory)
+        self._attach(_new_map(len(content)))
+        self._map[:] = content
+        self.header.capacity = len(self.words)
 
 
 def _new_map(length: int) -> mmap.mmap:

@@ -5,15 +5,15 @@ from math import nan
 
 import numpy as np
 
-from calibmon.archive.memory import Memory
+from calibmon.archive.memory import LEAST_MARGIN, Memory
 from calibmon.records import KINDS, Floats, Kind
 from calibmon_kernels.layout import Rule, Stream, Tree, Verdict, Window, Zone
 from calibmon_kernels.pairs import CASE, DETAIL
 from calibmon_kernels.rules import TOO_FEW_PAIRS
 
-# In words: what one record can make a window allocate, with a split at every level of its tree;
-# and two cases with the longest id.
-_WINDOW_MARGIN, _CASES_MARGIN = 2048, 512
+# In words: what one record can make a window allocate. A revision changes its tree three times,
+# and each change may split a node at every level.
+_WINDOW_MARGIN = 4096
 
 
 def blank_stream(kind: Kind, rules: Sequence[Rule], keep: int) -> Floats:
@@ -51,7 +51,7 @@ def add_stream(memory: Memory, blank: Floats) -> int:
     memory.words[at : at + len(blank)] = blank
     stream, header = memory.view(Stream, at), memory.header
     pages = 3 * stream.pages + ((CASE + 1) << stream.shift)
-    header.margin = max(header.margin, stream.windows * _WINDOW_MARGIN + pages + _CASES_MARGIN)
+    header.margin = max(header.margin, stream.windows * _WINDOW_MARGIN + pages + LEAST_MARGIN)
     return at
 
 

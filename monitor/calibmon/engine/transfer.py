@@ -101,10 +101,11 @@ def _load_stream(registry: Registry, image: StreamImage, monitor: MonitorSetting
     held, floored = rows.count - image.floored, image.floored
     if floored and keep > image.keep:  # there is room for older pairs again
         table, bounds, floored = np.ascontiguousarray(table[:, 1:]), bounds[1:], False
-    if rows.ids:
+    # Forecasts that still wait will need their columns too.
+    if rows.ids or image.pending.ids:
         registry.widen(at, pairs.CASE + 1)
         registry.expect_cases(rows.count)
-    elif not np.isnan(table[-1]).all():
+    elif not (np.isnan(table[-1]).all() and np.isnan(image.pending.table(3)[-1]).all()):
         registry.widen(at, pairs.DETAIL + 1)
 
     stored = {window.size: window for window in image.windows}

@@ -1,6 +1,7 @@
 """Whenever it is stopped, a ledger comes back from its records as it was."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from calibmon import reliability_test
 from calibmon.engine import Engine
-from calibmon.records import StreamKey
+from calibmon.records import StreamKey, series_of
 from calibmon.state import ledger as ledger_module
 from calibmon.state.format import StateError, pack_batch, unpack_batch
 from calibmon.state.ledger import Ledger
@@ -76,6 +77,18 @@ def test_restarts_between_batches_removals_and_trims_change_nothing(steps, pace)
                 assert ledger.apply(batch(step)).evicted == undisturbed.apply(batch(step)).evicted
             save(ledger, store)
             assert_same(Ledger(config, store).engine, undisturbed)
+
+
+@hypothesis_settings(max_examples=60)
+@given(st.lists(records(times=6), min_size=10, max_size=40))
+def test_a_restore_after_every_record_changes_nothing(sent):
+    config = settings(windows=[2, 4])
+    undisturbed, restored = Engine(config), Engine(config)
+    for record in sent:
+        for engine in (undisturbed, restored):
+            engine.apply(batch([record]))
+        restored.load(restored.dump(series_of(record[0])))
+    assert_same(restored, undisturbed)
 
 
 @pytest.mark.parametrize("by_id", [False, True])
@@ -178,3 +191,15 @@ def test_a_packed_batch_comes_back_the_same(sent):
     assert (theirs.targets, theirs.ids, theirs.detail) == (ours.targets, ours.ids, None)
     for column in ("target", "time", "value"):
         np.testing.assert_array_equal(getattr(theirs, column), getattr(ours, column))
+
+
+@pytest.mark.parametrize(("ids", "level"), [(["b", "a"], np.nan), (["", ""], 0.4)])
+def test_waiting_forecasts_keep_their_ids_and_levels_through_a_checkpoint(ids, level):
+    key, times = StreamKey("s", "m", "quantile", 0.5), [1, 1] if ids[0] else [1, 2]
+    forecasts = batch(zip([key, key], times, [3, 4], ids, strict=True))
+    undisturbed, restored = Engine(settings()), Engine(settings())
+    undisturbed.apply(replace(forecasts, detail=np.full(2, level)))
+    restored.load(undisturbed.dump("s"))
+    for engine in (undisturbed, restored):
+        assert engine.apply(batch(zip("ss", times, [5, 6], ids, strict=True))).pairs == 2
+    assert_same(restored, undisturbed)
