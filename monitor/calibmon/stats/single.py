@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from calibmon.records import Floats, Kind
 from calibmon.stats import inputs
 from calibmon.stats.diagnosis import describe, explain
+from calibmon.stats.sorting import sort_with_order
 from calibmon.stats.wiener import normal_two_sided, wiener_sup_sf
 from calibmon_kernels.rules import FEWEST_EVENTS, OVERLAPS_PER_WINDOW, TOLERANCE
 
@@ -165,8 +166,8 @@ def _overlap(residual: Floats, time: Floats, lead: float) -> tuple[float, int]:
 
 def _path(f: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """The distinct forecasts, and S at each: equal forecasts enter it together."""
-    order = np.argsort(f)
-    forecasts = f[order] + 0.0  # which turns −0.0 into 0.0
+    order, forecasts = sort_with_order(f)
+    forecasts += 0.0  # which turns −0.0 into 0.0
     lower = np.cumsum(low[order])
     sums = _nearest_zero(lower, lower if low is high else np.cumsum(high[order]))
     last = np.append(forecasts[1:] != forecasts[:-1], True)

@@ -1,0 +1,45 @@
+"""The engine's time for a record as streams multiply, in the batches of a service at full load."""
+
+import numpy as np
+
+from calibmon.config.settings import Settings
+from calibmon.engine import Engine
+from calibmon.records import SECOND, Batch, StreamKey
+from calibmon.service.inbox import ROUND
+from tests.benchmarks.report import Row, in_turn, seconds
+
+DAY = 86_400 * SECOND
+
+
+class Fleet:
+    """Streams with the default windows and a series each. All get a pair before any gets two."""
+
+    def __init__(self, streams):
+        names = [f"station-{number:05d}/t2m" for number in range(streams)]
+        self.targets = [*(StreamKey(name, "default", "mean") for name in names), *names]
+        self.engine, self.streams, self.day = Engine(Settings()), streams, 0
+        self.random = np.random.default_rng(0)
+        while self.day < 900:
+            self.engine.apply(self.batch())
+
+    def batch(self):
+        """Each day's forecasts and then its verifications, both in a new random order."""
+        days = ROUND // (2 * self.streams)
+        forecast, error = self.random.normal(size=(2, days, self.streams))
+        values = np.stack([forecast, forecast + error], axis=1)
+        order = self.random.permuted(np.broadcast_to(np.arange(self.streams), values.shape), axis=2)
+        target = order + np.array([[0], [self.streams]])
+        time = np.repeat(np.arange(self.day, self.day + days) * float(DAY), 2 * self.streams)
+        self.day += days
+        value = np.take_along_axis(values, order, axis=2)
+        return Batch(self.targets, target.astype(np.int32).ravel(), time, value.ravel())
+
+    def measure(self):
+        batches = [self.batch() for _ in range(10)]
+        return seconds(lambda: list(map(self.engine.apply, batches))) / (10 * ROUND) * 1e6
+
+
+def run():
+    samples = in_turn(Fleet(10_000).measure, Fleet(1_000).measure)
+    what = "The engine, a record, 10,000 streams interleaved"
+    yield Row(what, "µs", *samples, "1,000 streams", at_most=1.5)
