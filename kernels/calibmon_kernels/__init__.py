@@ -9,5 +9,6 @@ From the bottom up:
     overlap, window            the sums of the test, kept up to date
     threshold, alert           τ against its thresholds
     cases, stream, join        unmatched records, and how they become pairs
+    ahead                      prefetching for the join
     rolling, report, storage   what else Python calls
 """

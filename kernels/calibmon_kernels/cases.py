@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from calibmon_kernels.heap import allocate, release
 from calibmon_kernels.jit import inline, inner, kernel
+from calibmon_kernels.lanes import prefetch
 from calibmon_kernels.layout import (
     CASE_WORDS,
     EVICTED,
@@ -32,6 +33,7 @@ ID_DIGITS, ID_BASE = 6, 257
 LONGEST_ID = 1024  # bytes
 
 _HASH_SHIFT, _STATE_SHIFT, _LENGTH_MASK, _STATE_MASK = 16, 8, 0xFF, 0xFF00
+_TURNS = 16
 
 
 @inline
@@ -77,6 +79,12 @@ def _tag(heap: Heap, owner: int) -> int:
     """The probe's, for this owner."""
     hashed = _mix(_mix(header_at(heap, 0).digest, 0), owner) & 0xFFFFFFFFFF
     return hashed << _HASH_SHIFT | case_at(heap, PROBE).tag
+
+
+@inline
+def bucket_for(heap: Heap, owner: int) -> int:
+    """Where the chain starts that would hold the owner's case like the probe."""
+    return _bucket(heap, _tag(heap, owner))
 
 
 @inner
@@ -203,8 +211,17 @@ def rehash(words: Floats, buckets: int, count: int) -> None:
 
 
 @kernel
-def trim(words: Floats, owner: int, state: int, most: int) -> None:
+def trim(words: Floats, owners: NDArray[np.int64], state: int, most: int) -> None:
+    """Cut each owner's queue to a length. They take turns while their next cases are fetched."""
     heap = as_heap(words)
-    queue = queue_of(heap, owner, state)
-    while queue.count > most:
-        evict(heap, queue.oldest)
+    for first in range(0, len(owners), _TURNS):
+        more = True
+        while more:
+            more = False
+            for i in range(first, min(first + _TURNS, len(owners))):
+                queue = queue_of(heap, owners[i], state)
+                if queue.count > most:
+                    evict(heap, queue.oldest)
+                    prefetch(heap, case_at(heap, queue.oldest).newer)
+                    prefetch(heap, _bucket(heap, case_at(heap, queue.oldest).tag))
+                    more = True

@@ -5,6 +5,7 @@ returns to Python for more when the answer is no.
 """
 
 from calibmon_kernels.jit import inline, inner, kernel
+from calibmon_kernels.lanes import prefetch
 from calibmon_kernels.layout import FREE_LISTS, header_at
 from calibmon_kernels.words import LINE, Floats, Heap, as_heap
 
@@ -35,6 +36,7 @@ def allocate(heap: Heap, words: int) -> int:
     block = int(heap[free_list])
     if block:
         heap[free_list] = heap[block]
+        prefetch(heap, int(heap[block]))
         return block
     header.top += size
     return header.top - size

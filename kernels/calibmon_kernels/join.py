@@ -5,7 +5,7 @@ from math import isnan, nan
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon_kernels import cases, pairs
+from calibmon_kernels import ahead, cases, pairs
 from calibmon_kernels.alert import take_sample
 from calibmon_kernels.cases import PAIRED, PENDING, SERVED, UNMATCHED
 from calibmon_kernels.heap import has_room
@@ -48,6 +48,8 @@ def apply(
     for i in range(start, len(owners)):
         if not owners[i]:
             continue
+        if header.used > ahead.CACHED_WORDS and i + ahead.REACH < len(owners):
+            ahead.look_ahead(heap, i, owners, time, value, text, bounds)
         cases.aim(heap, time[i], text, bounds[i], bounds[i + 1])
         is_forecast = owners[i] > 0
         at = header.next_stream

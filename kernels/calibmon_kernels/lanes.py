@@ -72,10 +72,11 @@ def _store(_: Any, heap: Any, at: Any, row: Any) -> Any:
 
 def _prefetch(_: Any, heap: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        start = address(context, builder, heap, values[0], values[1], 1)
-        # For reading, into every level of the cache, as data.
-        hints = map(_INDEX, (0, 3, 1))
-        byte = builder.bitcast(start, cgutils.voidptr_t)
+        # Bounds go unchecked, since a prefetch cannot fault.
+        first = address(context, builder, heap, values[0], values[1].type(0), 1)
+        # For reading, as data, into the second level of the cache, which can await more lines.
+        hints = map(_INDEX, (0, 2, 1))
+        byte = builder.bitcast(builder.gep(first, [values[1]]), cgutils.voidptr_t)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), byte, *hints)
 
     return types.none(heap, types.int64), generate

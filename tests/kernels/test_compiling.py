@@ -64,6 +64,7 @@ def test_no_index_is_out_of_bounds():
     tests = [
         "tests/kernels/test_tree.py",
         "tests/monitor/engine/test_against_reference.py",
+        "tests/monitor/engine/test_fleet.py",
         "tests/monitor/engine/test_join.py",
         "tests/monitor/state/test_ledger.py",
         "tests/monitor/stats/test_rolling.py",

@@ -1,6 +1,8 @@
 """Keeps the records held for all series within their limits. The longest queues lose first."""
 
+from collections.abc import Iterable
 from itertools import compress
+from typing import cast
 
 import msgspec
 import numpy as np
@@ -8,7 +10,6 @@ from numpy.typing import NDArray
 
 from calibmon.engine.registry import Registry
 from calibmon.records import series_of
-from calibmon_kernels import cases
 from calibmon_kernels.cases import PENDING, SERVED, UNMATCHED
 from calibmon_kernels.layout import Queue, Series, Stream
 
@@ -38,13 +39,16 @@ def enforce(registry: Registry) -> list[Trim]:
 
 
 def carry_out(registry: Registry, trim: Trim) -> None:
-    words = registry.memory.words
-    for name in filter(registry.owners.__contains__, trim.series):
-        at, keys = -registry.owners[name], registry.streams_of[name]
-        cases.trim(words, at, SERVED if trim.served else UNMATCHED, trim.length)
-        for key in () if trim.served else keys:
-            cases.trim(words, registry.owners[key], PENDING, trim.length)
-        if not (keys or trim.served or trim.length):
+    owners = registry.owners
+    names = list(filter(owners.__contains__, trim.series))
+    series = -np.fromiter(map(owners.__getitem__, names), np.int64, len(names))
+    registry.trim(series, SERVED if trim.served else UNMATCHED, trim.length)
+    if trim.served:
+        return
+    streams = [owners[key] for name in names for key in registry.streams_of[name]]
+    registry.trim(streams, PENDING, trim.length)
+    for name in () if trim.length else names:
+        if not registry.streams_of[name]:
             registry.close_series(name)
 
 
@@ -66,7 +70,9 @@ def _level(
         lengths[np.isin(series, series[is_stream][paired])] = 0
         goal = max(goal, int(lengths.sum()) - at_most)
     length = _longest_within(lengths, goal)
-    names = dict.fromkeys(map(series_of, compress(registry.owners, (lengths > length).tolist())))
+    cut = compress(registry.owners, (lengths > length).tolist())
+    # Only series have served queues, so those are names already.
+    names = cast(Iterable[str], cut) if served else dict.fromkeys(map(series_of, cut))
     trim = Trim(list(names), served, length)
     carry_out(registry, trim)
     return trim

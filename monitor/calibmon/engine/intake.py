@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from calibmon.archive.memory import Memory
 from calibmon.engine.registry import Registry
 from calibmon.engine.snapshot import TRACE
 from calibmon.records import LARGEST_VALUE, Batch, Floats
@@ -18,10 +19,11 @@ def join(
 ) -> tuple[dict[int, float], NDArray[np.void]]:
     """The rows that showed a verification to be neither 0 nor 1, with its value; and the trace."""
     memory, rows = registry.memory, len(batch)
-    owner = owners[batch.target]
-    time, value = _plain(batch.time), _plain(batch.value)
-    detail = np.full(rows, np.nan) if batch.detail is None else _plain(batch.detail)
-    text, bounds = _encode(batch.ids, rows)
+    order = np.arange(rows) if trace else _by_series(memory, owners, batch.target)
+    owner = owners[batch.target[order]]
+    time, value = _taken(batch.time, order), _taken(batch.value, order)
+    detail = np.full(rows, np.nan) if batch.detail is None else _taken(batch.detail, order)
+    text, bounds = _encode(batch.ids, order)
     # Sources check this. It is checked again because the kernels would run wild otherwise.
     timeless = ~np.isfinite(time) & ((owner > 0) & ~np.isnan(value) | (bounds[1:] == bounds[:-1]))
     if timeless.any() or (np.abs(value) > LARGEST_VALUE).any():
@@ -43,19 +45,35 @@ def join(
             traced.append(buffer[: memory.header.traced].copy())
 
     wrong = np.flatnonzero(~np.isnan(refused))
-    values = dict(zip(wrong.tolist(), refused[wrong].tolist(), strict=True))
+    values = dict(sorted(zip(order[wrong].tolist(), refused[wrong].tolist(), strict=True)))
     return values, _number_streams(registry, np.concatenate(traced)) if trace else buffer
 
 
-def _plain(column: Floats) -> Floats:
+def _by_series(
+    memory: Memory, owners: NDArray[np.int64], target: NDArray[np.int32]
+) -> NDArray[np.intp]:
+    """An order that brings each series' rows together, so that its state is fetched only once.
+
+    They keep their order among themselves, and series do not affect each other.
+    """
+    series = -owners
+    series[owners > 0] = memory.gather(owners[owners > 0], Stream.series)
+    # NumPy sorts 16 bits in linear time. Series that share them merely stay interleaved.
+    return np.argsort((series % 65_521).astype(np.uint16)[target], kind="stable")
+
+
+def _taken(column: Floats, order: NDArray[np.intp]) -> Floats:
     """Of the one array type that the kernel is compiled for."""
-    return np.require(column, np.float64, ["C", "ALIGNED", "WRITEABLE"])
+    return column[order].astype(np.float64, copy=False)
 
 
-def _encode(ids: list[str] | None, rows: int) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+def _encode(
+    ids: list[str] | None, order: NDArray[np.intp]
+) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    rows = len(order)
     bounds, text = np.zeros(rows + 1, np.int64), b""
     if ids:
-        encoded = list(map(str.encode, ids))
+        encoded = list(map(str.encode, map(ids.__getitem__, order.tolist())))
         lengths = np.fromiter(map(len, encoded), np.int64, rows)
         if lengths.max() > cases.LONGEST_ID:
             raise ValueError(f"an id is longer than {cases.LONGEST_ID} bytes")

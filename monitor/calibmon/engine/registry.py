@@ -4,7 +4,7 @@ import math
 import secrets
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from calibmon.archive.memory import Memory
 from calibmon.archive.streams import add_stream
@@ -106,11 +106,15 @@ class Registry:
             buckets = self.memory.allocate(count)
             cases.rehash(self.memory.words, buckets, count)
 
+    def trim(self, offsets: ArrayLike, state: int, length: int) -> None:
+        """Cut the queues of these streams, or of these series, to a length."""
+        cases.trim(self.memory.words, np.asarray(offsets, np.int64), state, length)
+
     def close_stream(self, key: StreamKey) -> None:
         at = self.owners.pop(key)
         self.streams_of[key.series].remove(key)
         self._listing = None
-        cases.trim(self.memory.words, at, cases.PENDING, 0)
+        self.trim([at], cases.PENDING, 0)
         empty_stream(self.memory.words, at)
         stream = self.memory.view(Stream, at)
         series = self.memory.view(Series, stream.series)
@@ -130,7 +134,7 @@ class Registry:
         del self.streams_of[name]
         self._bare -= 1
         for state in (cases.UNMATCHED, cases.SERVED):
-            cases.trim(self.memory.words, at, state, 0)
+            self.trim([at], state, 0)
         self.memory.release(at, Series.WORDS)
 
     def _max_pending(self, monitor: MonitorSettings) -> int:
