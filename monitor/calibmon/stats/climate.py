@@ -29,7 +29,7 @@ def fit(time: ArrayLike, observed: ArrayLike) -> tuple[float, float, float]:
     (c1, c2, c3), _, rank, _ = np.linalg.lstsq(terms, values, rcond=1e-2)
     if rank < 3:
         raise ValueError(
-            f"these {len(values)} verifications cover too little of the year to fit a climate; "
+            f"the verifications ({len(values)}) cover too little of the year to fit a climate; "
             "a year or more is best"
         )
     return float(c1), float(c2), float(c3)
