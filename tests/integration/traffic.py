@@ -15,12 +15,12 @@ KINDS = {"mean": {}, "quantile": {"level": 0.5}, "probability": {"threshold": 0}
 FIGURES = ("statistic", "p_value", "pairs", "peak_forecast", "peak_deviation", "bias")
 
 
-def weather(series, days, bias=0.0):
+def weather(series, days, bias=0.0, step=DAY):
     """Forecasts of each kind, and their verifications. A series and day always give the same."""
     forecasts, verifications = [], []
     for day in days:
         draw = random.Random(f"{series} {day}")
-        case = {"series": series, "valid_time": START + day * DAY}
+        case = {"series": series, "valid_time": START + day * step}
         expected = draw.gauss(0, 1)
         verifications.append(case | {"value": expected + draw.gauss(bias, 1)})
         for kind, fields in KINDS.items():
@@ -31,7 +31,8 @@ def weather(series, days, bias=0.0):
 
 def send(service, forecasts, verifications):
     for side, records in ("forecast", forecasts), ("verification", verifications):
-        assert service.post(side, records) == {"accepted": len(records), "rejected": []}
+        answer = service.post(side, records)
+        assert answer == {"accepted": len(records), "rejected": []}, answer["rejected"][:3]
 
 
 def figures(scrape, names=FIGURES, **labels):
@@ -45,11 +46,19 @@ def figures(scrape, names=FIGURES, **labels):
 def wait_figures(service, expected, names=FIGURES, **labels):
     """Passes once the metrics, which may lag a moment, equal these but for rounding."""
     assert expected
-    expected = pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+    def differences(scrape):
+        found = figures(scrape, names, **labels)
+        return {
+            key: (found.get(key), expected.get(key))
+            for key in found | expected
+            if found.get(key) != pytest.approx(expected.get(key), rel=1e-9, abs=1e-12)
+        }
+
     try:
-        service.wait_for(lambda scrape: figures(scrape, names, **labels) == expected, timeout=30)
+        service.wait_for(lambda scrape: not differences(scrape), timeout=30)
     except TimeoutError:
-        assert figures(service.scrape(), names, **labels) == expected
+        pytest.fail(f"found and expected: {differences(service.scrape())}")
 
 
 def mean_statistic(forecasts, verifications, window):

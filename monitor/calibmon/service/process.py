@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from typing import TypeAlias
 
@@ -118,8 +118,9 @@ def _prepare(runner: Runner | None, telemetry: Telemetry, stop: StopRequest) -> 
 
     threading.Thread(target=prepare, name="prepare", daemon=True).start()
     tell_at = time.monotonic() + 10
-    while not prepared.done():
-        if stop.wait(0.02):
+    while not wait([prepared], 0.05).done:
+        # Once the runner takes records, it must be stopped in order.
+        if stop.signal and not (runner and runner.restored()):
             return False
         if time.monotonic() > tell_at:
             tell_at += 30

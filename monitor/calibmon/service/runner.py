@@ -48,6 +48,9 @@ class Runner:
     def start(self) -> None:
         self._thread.start()
 
+    def restored(self) -> bool:
+        return self._starting is None
+
     def wait_restored(self, timeout: float | None = None) -> None:
         """Raises what stopped the restore, or TimeoutError."""
         self._restored.result(timeout)
@@ -64,7 +67,8 @@ class Runner:
             return
         self._thread.join(STOP_TIMEOUT)
         if self._thread.is_alive():
-            raise UnavailableError("the engine did not stop; all that was acknowledged is saved")
+            cause = self.unhealthy() or "the engine did not stop"
+            raise UnavailableError(f"{cause}; all that was acknowledged is saved")
 
     # For sources.
 

@@ -1,0 +1,129 @@
+"""`calibmon export`, `backup` and `remove` against a running service."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from calibmon.state.store import FILE_NAME
+from tests.integration.traffic import figures, mean_statistic, rows, send, wait_figures, weather
+from tests.servers.calibmon import Service, run
+from tests.servers.tools import free_port
+
+TOKEN = "not-for-logs"
+ODD = 'a "b",\n<c> &d=é'
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    service = Service(tmp_path_factory.mktemp("admin"), {"http": {"write_token": TOKEN}})
+    service.http.headers["Authorization"] = f"Bearer {TOKEN}"
+    with service:
+        send(service, *weather(ODD, range(100)))
+        service.wait_for(lambda scrape: scrape.samples("calibmon_statistic", series=ODD))
+        yield service
+
+
+def call(service, *arguments, token=TOKEN):
+    return run(*arguments, "--url", service.url, env={"CALIBMON_TOKEN": token}, input="")
+
+
+def test_an_export_holds_the_pairs_as_sent_and_tests_alike(service, tmp_path):
+    forecasts, verifications = weather(ODD, range(100))
+    file = tmp_path / "pairs.csv"
+    done = call(service, "export", "--series", ODD, "--kind", "mean", "-o", file)
+    assert done.returncode == 0, done.stderr
+    table = rows(file.read_text())
+    assert [float(row["forecast"]) for row in table] == [f["value"] for f in forecasts[::3]]
+    assert [float(row["observed"]) for row in table] == [v["value"] for v in verifications]
+
+    columns = "--kind", "mean", "--forecast", "forecast", "--observed", "observed"
+    [result] = json.loads(run("test", file, *columns, "--json").stdout)
+    assert result["statistic"] == mean_statistic(forecasts, verifications, 100)
+
+
+def test_a_label_is_found_however_it_is_spelled(service):
+    done = call(service, "export", "--series", ODD, "--level", ".50", "--window", 2)
+    assert [row["valid_time"] for row in rows(done.stdout)] == [
+        "2020-12-20T12:26:40Z",
+        "2020-12-21T12:26:40Z",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["export", "--series", ODD], "3 streams match; choose one with --kind"),
+        (["export", "--series", "a"], "no stream of the series 'a'"),
+        (["export", "--series", ODD, "--lead", "1d"], "no stream has these labels"),
+        (["export", "--series", ODD, "--level", "high"], "--level must be a number"),
+        (["remove", "--series", ODD, "--yes"], "3 streams match"),
+        (["remove", "--series", ODD, "--all"], "add --yes"),
+    ],
+)
+def test_a_request_that_is_not_clear_does_nothing(service, arguments, complaint):
+    done = call(service, *arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert complaint in done.stderr
+    assert len(service.scrape().samples("calibmon_pairs", series=ODD, window=90)) == 3
+
+
+def test_a_backup_that_fails_spares_the_earlier_one(service, tmp_path):
+    file = tmp_path / "backup.db"
+    file.write_text("earlier")
+    assert "add --force" in call(service, "backup", file).stderr
+    refused = call(service, "backup", file, "--force", token="guessed").stderr
+    assert "token is missing or wrong" in refused
+    assert "guessed" not in refused
+    absent = run("backup", file, "--force", "--url", f"127.0.0.1:{free_port()}")
+    assert "Is the service running?" in absent.stderr
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(file, "earlier")]
+
+
+def test_a_backup_taken_under_load_restores_all_that_was_acknowledged(service, tmp_path):
+    restored, done, days = Service(tmp_path), threading.Event(), []
+    restored.state_dir.mkdir()
+
+    def load():
+        while not done.is_set() and len(days) < 700:
+            send(service, *weather("busy", [len(days)]))
+            days.append(len(days))
+            done.wait(0.005)
+
+    with ThreadPoolExecutor() as pool:
+        loading = pool.submit(load)
+        try:
+            service.wait_for(lambda scrape: scrape.samples("calibmon_statistic", series="busy"))
+            acknowledged = len(days)
+            assert call(service, "backup", restored.state_dir / FILE_NAME).returncode == 0
+        finally:
+            done.set()
+        loading.result()
+    with restored:
+        wait_figures(restored, figures(service.scrape(), series=ODD), series=ODD)
+        scrape, window = restored.scrape(), {"series": "busy", "kind": "mean", "window": 730}
+        held = int(scrape.value("calibmon_pairs", **window))
+        assert acknowledged <= held <= len(days)
+        expected = mean_statistic(*weather("busy", range(held)), 730)
+        assert scrape.value("calibmon_statistic", **window) == expected
+
+
+def test_a_removed_stream_stays_gone_and_the_others_stay(service):
+    def kinds(series):
+        found = service.scrape().samples("calibmon_pairs", series=series, window=90)
+        return {labels["kind"]: pairs for labels, pairs in found}
+
+    send(service, *weather("retired", range(10)))
+    send(service, *weather("retired/not", range(10)))
+    service.wait_for(lambda scrape: scrape.samples("calibmon_pairs", series="retired/not"))
+    done = call(service, "remove", "--series", "retired", "--kind", "mean", "--yes")
+    assert done.stdout == 'Removed {series="retired", model="default", kind="mean"}\n'
+    assert kinds("retired") == {"quantile": 10, "probability": 10}
+    service.kill()
+    service.start()
+    assert kinds("retired") == {"quantile": 10, "probability": 10}
+    assert call(service, "remove", "--series", "retired", "--all", "--yes").returncode == 0
+    assert kinds("retired") == {}
+    assert kinds("retired/not") == {"mean": 10, "quantile": 10, "probability": 10}
+    assert TOKEN not in service.output()
