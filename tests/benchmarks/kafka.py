@@ -1,0 +1,125 @@
+"""From Kafka to the metrics, with durability and alerts on, beside a bare poll loop."""
+
+import json
+import statistics
+import tempfile
+import threading
+import time
+from datetime import datetime
+
+import numpy as np
+from kafka import KafkaConsumer
+
+from tests.benchmarks.report import Row, in_turn
+from tests.benchmarks.topics import EPOCH, PARTITIONS, Topics, finish, make_messages, total
+from tests.servers.calibmon import Service
+from tests.servers.kafka import Broker
+from tests.servers.tools import wait_until
+
+STREAMS = 1000
+STEPS = {1: 400, 500: 1500}  # by records a message
+WINDOWS = 2  # of a stream, by default
+PROBE_EVERY = 0.01
+SCRAPE_PAUSE = 0.1
+
+
+def bare_rate(topics, count):
+    """Messages a second of a loop that only counts them, with the settings that suit it best."""
+    consumer = KafkaConsumer(
+        bootstrap_servers=topics.broker.address,
+        auto_offset_reset="earliest",
+        max_poll_records=5000,
+        metrics_enabled=False,
+    )
+    with consumer:
+        consumer.assign(list(topics.broker.offsets(*topics.names)))
+        began, seen = time.perf_counter(), 0
+        while seen < count:
+            seen += sum(map(len, consumer.poll(1000).values()))
+        return count / (time.perf_counter() - began)
+
+
+def case(series, step=0):
+    record = {"series": series, "valid_time": EPOCH + step, "kind": "mean", "value": step % 7}
+    return json.dumps(record).encode()
+
+
+def pairs_shown(service, series):
+    return int(total(service, "calibmon_pairs", f'series="{series}"'))
+
+
+def backlog(broker, per_message):
+    """Filled topics. Each partition ends in one half of a pair of the series `end`."""
+    topics = Topics(broker)
+    topics.fill(make_messages(STREAMS, STEPS[per_message], per_message))
+    for name in topics.names:
+        for partition in range(PARTITIONS):
+            broker.send(name, [case("end", partition)], partition=partition)
+    return topics, 2 * STREAMS * STEPS[per_message]
+
+
+def service_rate(topics, count):
+    """Records a second, from the start of reading until a scrape shows the last."""
+    end = {"series": "end", "model": "default", "kind": "mean"}
+    with tempfile.TemporaryDirectory() as folder, Service(folder, topics.config()) as service:
+        wait_until(lambda: service.http.get("/api/v1/stream", params=end).is_success, timeout=300)
+        wait_until(lambda: pairs_shown(service, "end") == WINDOWS * PARTITIONS, timeout=300)
+        [started] = service.events("started")
+        seconds = time.time() - datetime.fromisoformat(started["time"]).timestamp()
+        assert total(service, "calibmon_records_total") == count + 2 * PARTITIONS
+        assert total(service, "calibmon_pending") == 0
+    return count / seconds
+
+
+def delays(broker, rate, seconds=6):
+    """From sending each verification of a probe until the end of the first scrape that has it."""
+    topics, probes = Topics(broker), int(seconds / PROBE_EVERY)
+    sides = make_messages(STREAMS, int(rate * seconds / 2 / STREAMS), 1)
+    broker.send(topics.names[0], [case("probe", step) for step in range(probes)])
+    config = topics.config() | {"monitors": [{"series": "probe", "windows": [probes]}, {}]}
+    sent, shown = [], []
+
+    def produce():
+        producers, began = topics.producers(), time.monotonic()
+        cuts = np.linspace(0, len(sides[0]), probes + 1).astype(int)
+        with broker.producer(linger_ms=0) as prober:
+            for step in range(probes):
+                time.sleep(max(0, began + step * PROBE_EVERY - time.monotonic()))
+                for producer, messages in zip(producers, sides, strict=True):
+                    producer.stdin.write(b"".join(messages[cuts[step] : cuts[step + 1]]))
+                sent.append(time.monotonic())
+                prober.send(topics.names[1], case("probe", step), key=b"probe")
+        finish(producers)
+
+    def all_shown():
+        count = pairs_shown(service, "probe")
+        shown.extend([time.monotonic()] * (count - len(shown)))
+        return count == probes
+
+    with tempfile.TemporaryDirectory() as folder, Service(folder, config) as service:
+        (thread := threading.Thread(target=produce)).start()
+        wait_until(all_shown, timeout=300, interval=SCRAPE_PAUSE)
+        thread.join()
+    topics.delete()
+    return 1000 * (np.array(shown) - sent), 2 * len(sides[0]) / (sent[-1] - sent[0])
+
+
+def run():
+    with tempfile.TemporaryDirectory() as folder, Broker(folder) as broker:
+        single, packed = backlog(broker, 1), backlog(broker, 500)
+        bare, ours, ours_packed = in_turn(
+            lambda: bare_rate(*single),
+            lambda: service_rate(*single),
+            lambda: service_rate(*packed),
+            rounds=3,
+        )
+        what, against = f"Kafka to metrics, {STREAMS:,} streams", "bare poll loop"
+        yield Row(f"{what}, one record a message", "records/s", ours, bare, against, at_least=0.6)
+        against += ", one a message"
+        yield Row(f"{what}, 500 a message", "records/s", ours_packed, bare, against, at_least=3)
+
+        runs = [delays(broker, statistics.median(ours) / 2) for _ in range(3)]
+        rate = statistics.median(rate for _, rate in runs)
+        what = f"Delay from a verification to its scrape at half the top rate ({rate:,.0f}/s)"
+        for name, percent in (("median", 50), ("99th percentile", 99)):
+            yield Row(f"{what}, {name}", "ms", [np.percentile(ms, percent) for ms, _ in runs])
