@@ -1,12 +1,15 @@
 """Replicas that share the series, as real processes."""
 
+import json
+import subprocess
+
 import yaml
 from kafka.protocol.consumer import OffsetSpec
 
 from tests.servers.calibmon import Service, run
 from tests.servers.kafka_group import Replicas, assignment
 from tests.servers.kafka_traffic import Traffic, results, wait_for_no_lag, wait_for_results
-from tests.servers.tools import wait_until
+from tests.servers.tools import require, wait_until
 
 
 def scaled_out(partitions=4):
@@ -21,6 +24,20 @@ def alerts(*replicas):
         for name in ("calibmon_alert_state", "calibmon_alerts_total")
         for labels, value in scrape.table(name).items()
     }
+
+
+def send_keyed_by_two_clients(traffic, steps):
+    """kafka-python hashes a key with murmur2, and kcat with CRC-32."""
+    lines = []
+    with traffic.broker.producer() as producer:
+        for forecasts, verifications in [*traffic.make(steps), traffic.finish()]:
+            for record in forecasts:
+                key = record["series"].encode()
+                producer.send(traffic.topics[0], json.dumps(record).encode(), key)
+            lines += [f"{record['series']}|{json.dumps(record)}\n" for record in verifications]
+        producer.flush(60)
+    kcat = [require("kcat"), "-P", "-K|", "-b", traffic.broker.address, "-t", traffic.topics[1]]
+    subprocess.run(kcat, input="".join(lines), text=True, check=True, timeout=120)
 
 
 def test_streams_and_alerts_move_whole_and_outlive_the_inputs(broker, tmp_path):
@@ -45,10 +62,13 @@ def test_streams_and_alerts_move_whole_and_outlive_the_inputs(broker, tmp_path):
         assert [event["message"] for event in first.events()[said:]] == ["partitions assigned"]
         assert not [event for event in second.events() if event["message"].startswith("alert")]
 
+        send_keyed_by_two_clients(traffic, 20)
+        wait_for_results(traffic.expected(), first, second)
+
         series = next(iter(results(second)))[0]
         stream = {"series": series, "model": "default", "kind": "mean"}
         assert first.http.get("/api/v1/stream", params=stream).status_code == 404
-        assert len(second.http.get("/api/v1/stream/pairs", params=stream).text.splitlines()) == 201
+        assert len(second.http.get("/api/v1/stream/pairs", params=stream).text.splitlines()) == 221
         assert second.http.delete("/api/v1/stream", params=stream).is_success
         assert "calibmon migrate" in second.http.get("/api/v1/backup").text
 
