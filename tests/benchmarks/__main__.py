@@ -9,6 +9,19 @@ from pathlib import Path
 
 from tests.benchmarks.report import HEADER
 
+NAMES = (
+    "rolling",
+    "single",
+    "files",
+    "engine",
+    "kafka",
+    "scrape",
+    "memory",
+    "soak",
+    "start",
+    "group",
+)
+
 
 def processor():
     listing = Path("/proc/cpuinfo")
@@ -17,13 +30,11 @@ def processor():
 
 
 def main(names):
-    modules = sorted(Path(__file__).parent.glob("[a-z]*.py"))
-    known = [path.stem for path in modules if "\ndef run(" in path.read_text()]
-    if unknown := set(names) - set(known):
-        sys.exit(f"There is no benchmark {', '.join(unknown)}; there are {', '.join(known)}.")
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"There is no benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}.")
     print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print(HEADER, flush=True)
-    for name in names or known:
+    for name in names or NAMES:
         for row in import_module(f"tests.benchmarks.{name}").run():
             print(row, flush=True)
 

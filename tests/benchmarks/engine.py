@@ -1,4 +1,6 @@
-"""The engine's time for a record as streams multiply, in the batches of a service at full load."""
+"""The engine's time for a record as the streams multiply."""
+
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from calibmon.service.inbox import ROUND
 from tests.benchmarks.report import Row, in_turn, seconds
 
 DAY = 86_400 * SECOND
+RECORDS = 1_000_000  # in a sample
 
 
 class Fleet:
@@ -20,11 +23,11 @@ class Fleet:
         self.engine, self.streams, self.day = Engine(Settings()), streams, 0
         self.random = np.random.default_rng(0)
         while self.day < 900:
-            self.engine.apply(self.batch())
+            self.engine.apply(self.batch(ROUND))
 
-    def batch(self):
+    def batch(self, rows):
         """Each day's forecasts and then its verifications, both in a new random order."""
-        days = ROUND // (2 * self.streams)
+        days = rows // (2 * self.streams)
         forecast, error = self.random.normal(size=(2, days, self.streams))
         values = np.stack([forecast, forecast + error], axis=1)
         order = self.random.permuted(np.broadcast_to(np.arange(self.streams), values.shape), axis=2)
@@ -34,12 +37,15 @@ class Fleet:
         value = np.take_along_axis(values, order, axis=2)
         return Batch(self.targets, target.astype(np.int32).ravel(), time, value.ravel())
 
-    def measure(self):
-        batches = [self.batch() for _ in range(10)]
-        return seconds(lambda: list(map(self.engine.apply, batches))) / (10 * ROUND) * 1e6
+    def measure(self, rows):
+        batches = [self.batch(rows) for _ in range(RECORDS // rows)]
+        return seconds(lambda: list(map(self.engine.apply, batches))) / RECORDS * 1e6
 
 
 def run():
-    samples = in_turn(Fleet(10_000).measure, Fleet(1_000).measure)
-    what = "The engine, a record, 10,000 streams interleaved"
-    yield Row(what, "µs", *samples, "1,000 streams", at_most=1.5)
+    fleets = Fleet(10_000), Fleet(1_000)
+    # At full load the service takes batches of ROUND. In the others a stream has just one pair.
+    for rows, target in ((ROUND, 1.5), (20_000, None)):
+        samples = in_turn(*(partial(fleet.measure, rows) for fleet in fleets))
+        what = f"The engine, a record, 10,000 streams interleaved, in batches of {rows:,}"
+        yield Row(what, "µs", *samples, "1,000 streams", at_most=target)
