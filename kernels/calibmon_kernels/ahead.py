@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon_kernels import cases
-from calibmon_kernels.alert import SAMPLE_WORDS, SAMPLES
+from calibmon_kernels.alert import sample_slot
+from calibmon_kernels.heap import fetch
 from calibmon_kernels.jit import inline, inner
 from calibmon_kernels.lanes import prefetch
 from calibmon_kernels.layout import STREAM_WORDS, WINDOW_WORDS, case_at, series_at, stream_at
@@ -37,10 +38,10 @@ def look_ahead(
     """The arrays are those of `join.apply`, and go on for more than REACH rows. Moves the probe."""
     # 1. The structs and the roots, for the first of an owner's rows. A few at a time, since a
     # burst of fetches stalls the CPU.
-    if _is_new(owners, row + 20):
-        _fetch(heap, abs(owners[row + 20]), STREAM_WORDS)
+    if _is_new(owners, row + REACH):
+        fetch(heap, abs(owners[row + REACH]), STREAM_WORDS)
     if _is_new(owners, row + 17):
-        _fetch(heap, _partner(heap, owners[row + 17]), STREAM_WORDS)
+        fetch(heap, _partner(heap, owners[row + 17]), STREAM_WORDS)
     if _is_new(owners, row + 14):
         _fetch_windows(heap, owners[row + 14])
     for index in range(2):
@@ -89,9 +90,9 @@ def _fetch_windows(heap: Heap, owner: int) -> None:
     at = _partner(heap, owner) if owner < 0 else owner
     if at:
         stream = stream_at(heap, at)
-        _fetch(heap, stream.directory, min(2 * stream.pages, 8 * LINE))
+        fetch(heap, stream.directory, min(2 * stream.pages, 8 * LINE))
         if owner < 0:
-            _fetch(heap, at + STREAM_WORDS, stream.windows * WINDOW_WORDS)
+            fetch(heap, at + STREAM_WORDS, stream.windows * WINDOW_WORDS)
             prefetch(heap, series_at(heap, -owner).served.newest)
 
 
@@ -102,9 +103,9 @@ def _fetch_roots(heap: Heap, at: int, first: int) -> None:
         window = window_of(heap, at, index)
         if window.count:
             anticipate(heap, window.tree, 0.0, window.tree.height)
-            _fetch(heap, row_at(heap, stream, stream.end - window.count), 3 * LINE)
-            _fetch(heap, row_at(heap, stream, stream.end - 1), 3 * LINE)
-            prefetch(heap, window.history + window.samples % SAMPLES * SAMPLE_WORDS)
+            fetch(heap, row_at(heap, stream, stream.end - window.count), 3 * LINE)
+            fetch(heap, row_at(heap, stream, stream.end - 1), 3 * LINE)
+            prefetch(heap, sample_slot(window))
 
 
 @inline
@@ -117,9 +118,3 @@ def _fetch_leaves(heap: Heap, at: int, before: int, forecast: float) -> None:
             anticipate(heap, window.tree, heap[leaver + FORECAST], 0)
             if not isnan(forecast):
                 anticipate(heap, window.tree, forecast, 0)
-
-
-@inline
-def _fetch(heap: Heap, at: int, words: int) -> None:
-    for word in range(0, words, LINE):
-        prefetch(heap, at + word)

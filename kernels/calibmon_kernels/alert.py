@@ -62,11 +62,17 @@ def judge(heap: Heap, stream: Stream, window: Window, longest: Window) -> None:
         verdict.criticals_raised += state == 2
 
 
+@inline
+def sample_slot(window: Window) -> int:
+    """Where the next sample goes in the window's ring."""
+    return window.history + window.samples % SAMPLES * SAMPLE_WORDS
+
+
 @inner
 def take_sample(heap: Heap, window: Window, time: float) -> None:
     if not window.history:
         window.history = allocate(heap, SAMPLES * SAMPLE_WORDS)
-    at, verdict = window.history + window.samples % SAMPLES * SAMPLE_WORDS, window.verdict
+    at, verdict = sample_slot(window), window.verdict
     heap[at], heap[at + 1] = time, verdict.statistic
     heap[at + 2], heap[at + 3] = verdict.warning, verdict.critical
     window.samples += 1

@@ -50,6 +50,13 @@ def release(heap: Heap, block: int, words: int) -> None:
     heap[free_list] = block
 
 
+@inline
+def fetch(heap: Heap, at: int, words: int) -> None:
+    """Start to bring so many words into the CPU's cache."""
+    for word in range(0, words, LINE):
+        prefetch(heap, at + word)
+
+
 @kernel
 def take_block(words: Floats, size: int) -> int:
     return allocate(as_heap(words), size)

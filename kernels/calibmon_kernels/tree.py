@@ -6,13 +6,13 @@ Equal forecasts share a lane, so S is only ever read at the end of a run of them
 from math import inf
 
 from calibmon_kernels import lanes, nodes
-from calibmon_kernels.heap import release
+from calibmon_kernels.heap import fetch, release
 from calibmon_kernels.jit import inline, inner
 from calibmon_kernels.lanes import WIDTH, add, at_lane, from_lane, load, store
 from calibmon_kernels.layout import PATH, Peak, Tree
 from calibmon_kernels.nodes import LAST, LEAST, LINK, LOW, high_row
 from calibmon_kernels.rules import TOLERANCE
-from calibmon_kernels.words import LINE, Heap
+from calibmon_kernels.words import Heap
 
 
 @inner
@@ -152,5 +152,4 @@ def anticipate(heap: Heap, tree: Tree, key: float, height: int) -> None:
     node = tree.root
     for _ in range(height, tree.height):
         node = int(heap[node + LINK + lanes.count_up_to(load(heap, node), key) - 1])
-    for word in range(0, nodes.node_words(tree, height), LINE):
-        lanes.prefetch(heap, node + word)
+    fetch(heap, node, nodes.node_words(tree, height))

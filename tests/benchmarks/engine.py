@@ -6,11 +6,11 @@ import numpy as np
 
 from calibmon.config.settings import Settings
 from calibmon.engine import Engine
-from calibmon.records import SECOND, Batch, StreamKey
+from calibmon.records import Batch, StreamKey
 from calibmon.service.inbox import ROUND
+from calibmon.times import DAY
 from tests.benchmarks.report import Row, in_turn, seconds
 
-DAY = 86_400 * SECOND
 RECORDS = 1_000_000  # in a sample
 
 

@@ -127,14 +127,10 @@ class SizeLimit:
         return self.service.state_dir
 
     def fill(self):
-        self._limit(max(path.stat().st_size for path in self.path().iterdir()))
+        self.service.limit_files(max(path.stat().st_size for path in self.path().iterdir()))
 
     def free(self):
-        self._limit(resource.RLIM_INFINITY)
-
-    def _limit(self, size):
-        limits = size, resource.RLIM_INFINITY
-        resource.prlimit(self.service.process.pid, resource.RLIMIT_FSIZE, limits)
+        self.service.limit_files()
 
 
 @linux

@@ -2,27 +2,18 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import venv
 from importlib.metadata import Distribution, distribution
-from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 
 from tests.integration.traffic import mean_statistic, send, weather
 from tests.servers.calibmon import Demo, Service
-from tests.servers.tools import require
+from tests.servers.tools import ROOT, output_of
 
-ROOT = Path(__file__).parents[2]
 SOURCES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "monitor", "kernels")
-
-
-def check(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 @pytest.fixture(scope="module")
@@ -31,15 +22,15 @@ def repository(tmp_path_factory):
     folder = tmp_path_factory.mktemp("repository")
     for name in SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
-    git = require("git"), "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    git = "git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     own = {name: text for name, text in os.environ.items() if not name.startswith("GIT_")}
     for step in ["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Sources"]:
-        check(*git, *step, cwd=folder, env=own)
+        output_of(*git, *step, cwd=folder, env=own)
     return folder
 
 
 def wheel(repository, folder):
-    check(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, repository)
+    output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, repository)
     return next(folder.glob("calibmon-*.whl"))
 
 
@@ -64,7 +55,7 @@ def test_demo_and_serve_run(repository, tmp_path, source):
     home = tmp_path / "environment"
     venv.create(home, symlinks=True)
     pip = sys.executable, "-m", "pip", "--python", home / "bin" / "python"
-    check(*pip, "install", "--no-deps", source(repository, tmp_path))
+    output_of(*pip, "install", "--no-deps", source(repository, tmp_path))
     [packages] = home.glob("lib/*/site-packages")
     [installed] = packages.glob("calibmon-*.dist-info")
     link_dependencies(Distribution.at(installed).requires, packages)

@@ -1,7 +1,6 @@
 """A single replica, a real broker, and what can go wrong between them."""
 
 import json
-import resource
 import sys
 import uuid
 
@@ -128,9 +127,6 @@ def test_empty_added_and_transactional_partitions_end_at_no_lag(broker, tmp_path
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process")
 def test_a_full_disk_commits_nothing_that_was_not_saved(broker, tmp_path):
-    def limit_files(size):
-        resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
-
     traffic = Traffic(broker)
     group = traffic.kafka["group_id"]
     traffic.send(30)
@@ -138,7 +134,7 @@ def test_a_full_disk_commits_nothing_that_was_not_saved(broker, tmp_path):
     with Service(tmp_path, traffic.config()) as service:
         wait_until(lambda: broker.committed(group) == saved)
         for way_out in ("room", "crash"):
-            limit_files(1)
+            service.limit_files(1)
             traffic.send(30)
             wait_for_reason(service, "cannot save the state")
             ends = broker.offsets(*traffic.topics)
@@ -146,7 +142,7 @@ def test_a_full_disk_commits_nothing_that_was_not_saved(broker, tmp_path):
             service.wait_for(lambda scrape, n=unsaved: scrape.total("calibmon_consumer_lag") == n)
             assert broker.committed(group) == saved
             if way_out == "room":
-                limit_files(resource.RLIM_INFINITY)
+                service.limit_files()
             else:
                 service.kill()
                 service.start()

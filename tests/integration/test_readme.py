@@ -16,9 +16,8 @@ import pytest
 
 from tests.servers.calibmon import START_TIMEOUT, environment
 from tests.servers.kafka import fetch
-from tests.servers.tools import free_port, require, wait_until
+from tests.servers.tools import ROOT, free_port, require, wait_until
 
-ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 SECTIONS = {
     section.split("\n")[0]: "".join(blocks).splitlines()

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import calibmon_kernels
+from tests.servers.tools import ROOT
 
-ROOT = Path(__file__).parents[2]
 # Compiles or loads one small kernel, and prints which it did.
 PROBE = """
 from calibmon.archive.memory import Memory

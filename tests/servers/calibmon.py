@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -189,6 +190,10 @@ class Service:
         """The structured log lines, or those with this message."""
         lines = [json.loads(line) for line in self.output().splitlines() if line.startswith("{")]
         return [line for line in lines if message in (None, line["message"])]
+
+    def limit_files(self, size=resource.RLIM_INFINITY):
+        """On Linux, make the process's writes beyond this size fail; by default, none."""
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     def memory(self, field="VmRSS"):
         """Resident bytes, or another field of Linux's status file, such as VmHWM for the peak."""

@@ -59,8 +59,7 @@ def _level(
     memory = registry.memory
     owners = np.fromiter(registry.owners.values(), np.int64, len(registry.owners))
     is_stream = owners > 0
-    series, lengths = -owners, np.zeros_like(owners)
-    series[is_stream] = memory.gather(owners[is_stream], Stream.series)
+    series, lengths = registry.series_offsets(owners), np.zeros_like(owners)
     queue = Series.served if served else Series.unmatched
     lengths[~is_stream] = memory.gather(series[~is_stream], queue, Queue.count)
     if not served:

@@ -29,6 +29,10 @@ class Rows(msgspec.Struct, omit_defaults=True, gc=False):
             rows.ids, rows.id_lengths = text[: bounds[-1]].tobytes(), _as_lengths(bounds)
         return rows
 
+    def has_detail(self, width: int) -> bool:
+        """Whether the last of so many columns holds any number."""
+        return len(self.columns) > 8 * (width - 1) * self.count
+
     def table(self, width: int) -> Floats:
         table = np.empty((width, self.count))
         table[-1] = np.nan

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.archive.memory import Memory
 from calibmon.engine.registry import Registry
 from calibmon.engine.snapshot import TRACE
 from calibmon.records import LARGEST_VALUE, Batch, Floats
@@ -19,7 +18,7 @@ def join(
 ) -> tuple[dict[int, float], NDArray[np.void]]:
     """The rows that showed a verification to be neither 0 nor 1, with its value; and the trace."""
     memory, rows = registry.memory, len(batch)
-    order = np.arange(rows) if trace else _by_series(memory, owners, batch.target)
+    order = np.arange(rows) if trace else _by_series(registry, owners, batch.target)
     owner = owners[batch.target[order]]
     time, value = _taken(batch.time, order), _taken(batch.value, order)
     detail = np.full(rows, np.nan) if batch.detail is None else _taken(batch.detail, order)
@@ -50,14 +49,13 @@ def join(
 
 
 def _by_series(
-    memory: Memory, owners: NDArray[np.int64], target: NDArray[np.int32]
+    registry: Registry, owners: NDArray[np.int64], target: NDArray[np.int32]
 ) -> NDArray[np.intp]:
     """An order that brings each series' rows together, so that its state is fetched only once.
 
     They keep their order among themselves, and series do not affect each other.
     """
-    series = -owners
-    series[owners > 0] = memory.gather(owners[owners > 0], Stream.series)
+    series = registry.series_offsets(owners)
     # NumPy sorts 16 bits in linear time. Series that share them merely stay interleaved.
     return np.argsort((series % 65_521).astype(np.uint16)[target], kind="stable")
 

@@ -36,6 +36,12 @@ class Registry:
             self._listing = keys, np.fromiter(map(self.owners.__getitem__, keys), np.int64)
         return self._listing
 
+    def series_offsets(self, owners: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Of the series that each of these owners is, or belongs to."""
+        series, is_stream = -owners, owners > 0
+        series[is_stream] = self.memory.gather(owners[is_stream], Stream.series)
+        return series
+
     def held(self, state: int) -> int:
         return int(self.memory.words[HELD + state])
 

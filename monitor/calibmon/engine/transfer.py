@@ -105,7 +105,7 @@ def _load_stream(registry: Registry, image: StreamImage, monitor: MonitorSetting
     if rows.ids or image.pending.ids:
         registry.widen(at, pairs.CASE + 1)
         registry.expect_cases(rows.count)
-    elif not (np.isnan(table[-1]).all() and np.isnan(image.pending.table(3)[-1]).all()):
+    elif rows.has_detail(4) or image.pending.has_detail(3):
         registry.widen(at, pairs.DETAIL + 1)
 
     stored = {window.size: window for window in image.windows}

@@ -15,6 +15,7 @@ from calibmon.offline.drawing import CRITICAL, FINE, GREY, INK, QUIET, WARNING
 from calibmon.offline.findings import Finding, names
 from calibmon.offline.replay import Course, Replay
 from calibmon.offline.report import p_text, statistic_text, title
+from calibmon.stats.diagnosis import forecast_text
 from calibmon.tables.options import ReadOptions, count
 
 _UNTESTED = "#eef0f3"
@@ -88,7 +89,7 @@ def _mark_peak(axes: Axes, finding: Finding) -> None:
     axes.plot(x, y, "o", color=colour, markeredgecolor="white", markersize=8, zorder=5)
     share = np.interp(x, axes.get_xlim(), (0, 1))
     axes.annotate(
-        f"peak at {x:{'.0f' if 1e4 <= abs(x) < 1e9 else '.4g'}}".replace("-", "−", x < 0),
+        f"peak at {forecast_text(x)}".replace("-", "−", x < 0),
         (x, y),
         (0, 7 if y >= 0 else -7),
         textcoords="offset points",

@@ -33,8 +33,9 @@ def describe(kind: Kind, peak_forecast: float, peak_deviation: float) -> str:
     if peak_deviation == 0:
         return "forecasts and verifications agree"
     fault = _FAULTS[kind][bool(peak_deviation < 0)]
-    return f"forecasts up to {_short(peak_forecast)} {fault} (deviation {peak_deviation:+.3g})"
+    place = forecast_text(peak_forecast)
+    return f"forecasts up to {place} {fault} (deviation {peak_deviation:+.3g})"
 
 
-def _short(number: float) -> str:
+def forecast_text(number: float) -> str:
     return f"{number:.0f}" if 1e4 <= abs(number) < 1e9 else f"{number + 0.0:.4g}"

@@ -5,11 +5,10 @@ from math import nan
 import numpy as np
 import pytest
 
-from calibmon.records import SECOND
 from calibmon.stats import climate, ensemble
+from calibmon.times import DAY
 
 MEMBERS = np.array([[4, 1, 3, 2], [nan, 5, nan, 1], [nan, nan, nan, nan]])
-DAY = 86_400 * SECOND
 
 
 def test_missing_members_are_left_out_of_k():
