@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KAFKA_PORT ?= 9092
+WORKERS ?= 2
 
 .PHONY: run test lint kafka bench
 
@@ -8,7 +9,7 @@ run: .venv/.run
 	$(BIN)/calibmon demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -27,3 +27,9 @@ generate: .venv/.dev
 # The release in kubectl 1.27, the oldest that the manifests are meant for.
 $(BIN)/kustomize: | $(BIN)/python
 	CGO_ENABLED=0 GOBIN=$(abspath $(BIN)) go install sigs.k8s.io/kustomize/kustomize/v5@v5.0.3
+
+# Debian 12 has only Compose 1.
+$(BIN)/docker-compose: | $(BIN)/python
+	micromamba create --quiet --yes --prefix $(abspath .venv/compose) \
+		--override-channels --channel conda-forge 'docker-compose>=2'
+	ln -sf ../compose/bin/docker-compose $@

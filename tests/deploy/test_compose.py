@@ -3,20 +3,32 @@
 import json
 import os
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from tests.servers.tools import DEPLOY, ROOT, output_of
+from tests.servers.tools import DEPLOY, ROOT, find, output_of, unavailable
+
+
+def compose(env):
+    """The command of Compose 2 or newer, whether it stands alone or is Docker's plugin."""
+    for name, *plugin in ["docker-compose"], ["docker", "compose"]:
+        if program := find(name):
+            # Not every build knows its version, so ask for what Compose 1 lacks.
+            asked = [program, *plugin, "config", "--help"]
+            if "--format" in subprocess.run(asked, capture_output=True, text=True, env=env).stdout:
+                return name, *plugin
+    unavailable("Docker Compose 2 or newer is not installed")
 
 
 @pytest.fixture(scope="module")
 def services(tmp_path_factory):
     # Reading the file needs no engine, so none is within reach.
     folder = tmp_path_factory.mktemp("docker")
-    alone = {"DOCKER_CONFIG": str(folder), "DOCKER_HOST": f"unix://{folder}/none"}
+    alone = os.environ | {"DOCKER_CONFIG": str(folder), "DOCKER_HOST": f"unix://{folder}/none"}
     arguments = ["--file", DEPLOY / "compose.yaml", "config", "--format", "json"]
-    model = output_of("docker-compose", *arguments, env=os.environ | alone)
+    model = output_of(*compose(alone), *arguments, env=alone)
     return json.loads(model)["services"]
 
 

@@ -1,11 +1,14 @@
 """What every test server needs: its program, a port, patience and a process."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import httpx
@@ -22,11 +25,16 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
-def require(*names):
-    """The path of a program that goes by one of these names, in this environment or on PATH."""
+def find(name):
+    """The path of a program in this environment or on PATH, if it is there."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    return shutil.which(name, path=path)
+
+
+def require(*names):
+    """The path of a program that goes by one of these names."""
     for name in names:
-        if found := shutil.which(name, path=path):
+        if found := find(name):
             return found
     unavailable(f"{names[0]} is not installed")
 
@@ -39,10 +47,24 @@ def output_of(program, *arguments, **options):
     return done.stdout
 
 
+def _own_ports():
+    """Ports that no other pytest worker takes, below those that outgoing connections are given."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = range(10_000 + worker, 32_768, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)))
+    start = secrets.randbelow(len(ports))  # away from another run on this machine
+    return chain(ports[start:], ports[:start])
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A loopback port that stays free while its server starts, or restarts."""
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no loopback port is left")
 
 
 def wait_until(condition, what="the condition", timeout=90, interval=0.05):

@@ -165,7 +165,7 @@ def test_whatever_is_assumed_or_skipped_is_said(read, notes):
         ("obs;fc\n1,5;2\n2,5;2\n3.5;3\n", "line 4, column 'obs'"),
         ("obs,site\n1,Москва\n".encode("cp1251"), "line 2 is not UTF-8.*--encoding"),
         (b"PK\x03\x04....", "spreadsheet"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (as_parquet()[:-9], "cut short"),
         ('{"obs": 1}\n{"obs": 2\n{"obs": 3}\n', "line 2 is not a JSON object"),
         ('{"obs": 1}\n{"obs": "x"}\n', "line 2, column 'obs'"),
