@@ -3,7 +3,8 @@
 Left to itself, LLVM does not vectorise a search, a shift or a maximum of this length.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NewType
 
 from llvmlite import ir
@@ -32,8 +33,22 @@ class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, row, _VECTOR)
 
 
-def _indices(lanes: Any) -> Any:
-    return ir.Constant(ir.VectorType(_INDEX, WIDTH), list(lanes))
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+    """Volatile, or LLVM makes a blend and a store into AVX2's masked store, slow on AMD."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
+def _has_masks(context: Any) -> bool:
+    """Whether comparisons give bits, as with AVX-512. Otherwise they give lanes of 64 bits."""
+    _, _, features = context.codegen().magic_tuple()
+    return "+avx512f" in features.split(",")
+
+
+def _indices(lanes: Sequence[int], kind: Any = _INDEX) -> Any:
+    return ir.Constant(ir.VectorType(kind, len(lanes)), list(lanes))
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -65,7 +80,9 @@ def _load(_: Any, heap: Any, at: Any) -> Any:
 def _store(_: Any, heap: Any, at: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _pointer(context, builder, signature, values)
-        builder.store(_spread(builder, values[2]), pointer, align=8)
+        instruction = builder.store(_spread(builder, values[2]), pointer, align=8)
+        if not _has_masks(context):
+            instruction.__class__ = _WholeStore
 
     return types.none(heap, types.int64, row), generate
 
@@ -82,10 +99,10 @@ def _prefetch(_: Any, heap: Any, at: Any) -> Any:
     return types.none(heap, types.int64), generate
 
 
-def _binary(result: Any, emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+def _binary(result: Any, emit: Callable[[Any, Any, Any, Any], Any]) -> Callable[..., Any]:
     def define(_: Any, row: Any, other: Any) -> Any:
-        def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
-            return emit(builder, values[0], _spread(builder, values[1]))
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return emit(context, builder, values[0], _spread(builder, values[1]))
 
         return result(row, other), generate
 
@@ -93,22 +110,32 @@ def _binary(result: Any, emit: Callable[[Any, Any, Any], Any]) -> Callable[..., 
 
 
 def _counter(comparison: str) -> Callable[[Row, float], int]:
-    def emit(builder: Any, row: Any, bound: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(comparison, row, bound), ir.IntType(WIDTH))
+    def count(builder: Any, row: Any, bound: Any) -> Any:
+        mask = builder.fcmp_ordered(comparison, row, bound)
+        bits = builder.bitcast(mask, ir.IntType(row.type.count))
         return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+    def emit(context: Any, builder: Any, *rows: Any) -> Any:
+        if _has_masks(context):
+            return count(builder, *rows)
+        # Packing all 32 lanes into bits would take a long chain of shuffles.
+        parts = [_indices(range(start, start + 8)) for start in range(0, WIDTH, 8)]
+        counts = [count(builder, *(builder.shuffle_vector(r, r, p) for r in rows)) for p in parts]
+        return reduce(builder.add, counts)
 
     return _binary(types.int64, emit)
 
 
 def _shifter(lanes: list[int]) -> Callable[[Row, float], Row]:
-    return _binary(_ROW, lambda builder, *rows: builder.shuffle_vector(*rows, _indices(lanes)))
+    return _binary(_ROW, lambda _, builder, *rows: builder.shuffle_vector(*rows, _indices(lanes)))
 
 
 def _chooser(comparison: str) -> Callable[[int, Row | float, Row], Row]:
     def define(_: Any, lane: Any, chosen: Any, other: Any) -> Any:
-        def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
-            lane = _spread(builder, builder.trunc(values[0], _INDEX))
-            mask = builder.icmp_signed(comparison, _indices(range(WIDTH)), lane)
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            lane = builder.trunc(values[0], _INDEX) if _has_masks(context) else values[0]
+            every = _indices(range(WIDTH), lane.type)
+            mask = builder.icmp_signed(comparison, every, _spread(builder, lane))
             return builder.select(mask, _spread(builder, values[1]), values[2])
 
         return _ROW(types.int64, chosen, other), generate
@@ -130,7 +157,9 @@ def _reducer(name: str) -> Callable[[Row], float]:
 load: Callable[[Heap, int], Row] = intrinsic(_load)
 store: Callable[[Heap, int, Row | float], None] = intrinsic(_store)
 prefetch: Callable[[Heap, int], None] = intrinsic(_prefetch)
-add: Callable[[Row, Row | float], Row] = _binary(_ROW, ir.IRBuilder.fadd)
+add: Callable[[Row, Row | float], Row] = _binary(
+    _ROW, lambda _, builder, *rows: builder.fadd(*rows)
+)
 count_below, count_up_to = _counter("<"), _counter("<=")
 # shift_up(row, x) is x, row[0], …, row[30], and shift_down(row, x) is row[1], …, row[31], x.
 shift_up, shift_down = _shifter([WIDTH, *range(WIDTH - 1)]), _shifter([*range(1, WIDTH + 1)])

@@ -18,6 +18,15 @@ from calibmon_kernels.heap import take_block
 Memory().allocate(8)
 print("loaded" if take_block.stats.cache_hits else "compiled")
 """
+# Rows compile in one way for AVX-512 and in another for the rest. Any CPU can run both.
+OTHER_WAY = """
+import pytest
+from calibmon_kernels import lanes
+own, asked = lanes._has_masks, []
+lanes._has_masks = lambda context: asked.append(context) or not own(context)
+assert pytest.main(["-qx", "-p", "no:cacheprovider", "tests/kernels/test_tree.py"]) == 0
+assert asked
+"""
 
 
 def python(*arguments, **environment):
@@ -72,6 +81,11 @@ def test_no_index_is_out_of_bounds():
     options = "-qx", "-p", "no:cacheprovider", "-k", "not any_records and not restarts_between"
     done = python("-m", "pytest", *options, *tests, NUMBA_BOUNDSCHECK="1")
     assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_the_tree_is_right_as_compiled_for_other_processors(tmp_path):
+    done = python("-c", OTHER_WAY, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
 
 
 def test_the_kernels_stand_alone():
