@@ -51,13 +51,13 @@ def _indices(lanes: Sequence[int], kind: Any = _INDEX) -> Any:
     return ir.Constant(ir.VectorType(kind, len(lanes)), list(lanes))
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _spread(builder: Any, value: Any, count: int = WIDTH) -> Any:
     """A row as it is, and a number in every lane."""
     if isinstance(value.type, ir.VectorType):
         return value
-    blank = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
     first = builder.insert_element(blank, value, _INDEX(0))
-    return builder.shuffle_vector(first, blank, _indices([0] * WIDTH))
+    return builder.shuffle_vector(first, blank, _indices([0] * count))
 
 
 def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
@@ -85,6 +85,24 @@ def _store(_: Any, heap: Any, at: Any, row: Any) -> Any:
             instruction.__class__ = _WholeStore
 
     return types.none(heap, types.int64, row), generate
+
+
+def _store_lane(_: Any, heap: Any, at: Any, lane: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        # A vector load stalls on a recent store of less, so a whole register is written.
+        count = 8 if _has_masks(context) else 4
+        lane, start = values[2], builder.and_(values[2], values[2].type(-count))
+        first = address(
+            context, builder, signature.args[0], values[0], builder.add(values[1], start), count
+        )
+        pointer = builder.bitcast(first, ir.VectorType(_FLOAT, count).as_pointer())
+        wanted = _spread(builder, builder.sub(lane, start), count)
+        mask = builder.icmp_signed("==", _indices(range(count), lane.type), wanted)
+        old = builder.load(pointer, align=8)
+        new = builder.select(mask, _spread(builder, values[3], count), old)
+        builder.store(new, pointer, align=8).__class__ = _WholeStore
+
+    return types.none(heap, types.int64, types.int64, types.float64), generate
 
 
 def _prefetch(_: Any, heap: Any, at: Any) -> Any:
@@ -130,13 +148,13 @@ def _shifter(lanes: list[int]) -> Callable[[Row, float], Row]:
     return _binary(_ROW, lambda _, builder, *rows: builder.shuffle_vector(*rows, _indices(lanes)))
 
 
-def _chooser(comparison: str) -> Callable[[int, Row | float, Row], Row]:
+def _chooser(comparison: str) -> Callable[[int, Row | float, Row | float], Row]:
     def define(_: Any, lane: Any, chosen: Any, other: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             lane = builder.trunc(values[0], _INDEX) if _has_masks(context) else values[0]
             every = _indices(range(WIDTH), lane.type)
             mask = builder.icmp_signed(comparison, every, _spread(builder, lane))
-            return builder.select(mask, _spread(builder, values[1]), values[2])
+            return builder.select(mask, *(_spread(builder, value) for value in values[1:]))
 
         return _ROW(types.int64, chosen, other), generate
 
@@ -156,6 +174,7 @@ def _reducer(name: str) -> Callable[[Row], float]:
 
 load: Callable[[Heap, int], Row] = intrinsic(_load)
 store: Callable[[Heap, int, Row | float], None] = intrinsic(_store)
+store_lane: Callable[[Heap, int, int, float], None] = intrinsic(_store_lane)
 prefetch: Callable[[Heap, int], None] = intrinsic(_prefetch)
 add: Callable[[Row, Row | float], Row] = _binary(
     _ROW, lambda _, builder, *rows: builder.fadd(*rows)

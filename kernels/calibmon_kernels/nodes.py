@@ -15,7 +15,7 @@ from math import inf
 from calibmon_kernels import lanes
 from calibmon_kernels.heap import allocate, release
 from calibmon_kernels.jit import inline, inner
-from calibmon_kernels.lanes import WIDTH, add, at_lane, from_lane, load, store
+from calibmon_kernels.lanes import WIDTH, add, from_lane, load, store, store_lane
 from calibmon_kernels.layout import SCRATCH, Tree
 from calibmon_kernels.words import Heap
 
@@ -57,11 +57,8 @@ def extremes(heap: Heap, node: int, high: int, leaf: bool) -> tuple[float, float
 def summarise(heap: Heap, parent: int, lane: int, child: int, high: int, leaf: bool) -> None:
     """Tell the parent of its child's extremes."""
     top, bottom = extremes(heap, child, high, leaf)
-    # Whole rows are stored, since a vector load stalls on a recent store of one lane.
-    at = parent + high + WIDTH
-    store(heap, at, at_lane(lane, top - heap[child + LOW + LAST], load(heap, at)))
-    at += WIDTH
-    store(heap, at, at_lane(lane, bottom - heap[child + high + LAST], load(heap, at)))
+    store_lane(heap, parent + high + WIDTH, lane, top - heap[child + LOW + LAST])
+    store_lane(heap, parent + high + 2 * WIDTH, lane, bottom - heap[child + high + LAST])
 
 
 @inner

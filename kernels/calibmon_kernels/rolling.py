@@ -11,8 +11,10 @@ from calibmon_kernels.tree import anticipate
 from calibmon_kernels.window import window_of
 from calibmon_kernels.words import Floats, as_heap
 
-# A taller tree outgrows the CPU's nearer caches, so its nodes are fetched some pairs ahead.
+# Fetching a node some pairs ahead takes a search of its own, which pays only where that level of
+# the tree outgrows the CPU's caches. A tree stays low, whatever its pairs, if few are distinct.
 _CACHED_HEIGHT = 2
+_CACHED_LEAVES, _CACHED_PARENTS = 2**17, 2**21  # in pairs
 _AHEAD = 3
 
 
@@ -34,7 +36,8 @@ def roll(
         if not has_room(heap):
             return i
         if window.tree.height > _CACHED_HEIGHT and i + 2 * _AHEAD < len(observed):
-            for height in range(2):
+            levels = (window.count > _CACHED_LEAVES) + (window.count > _CACHED_PARENTS)
+            for height in range(levels):
                 ahead = (height + 1) * _AHEAD
                 leaver = row_at(heap, stream, stream.end - window.count + ahead)
                 anticipate(heap, window.tree, heap[leaver + FORECAST], height)

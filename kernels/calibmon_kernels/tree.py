@@ -68,8 +68,7 @@ def change(heap: Heap, tree: Tree, key: float, low: float, high: float, count: i
 
 @inline
 def _add_from(heap: Heap, row: int, lane: int, step: float) -> None:
-    sums = load(heap, row)
-    store(heap, row, from_lane(lane, add(sums, step), sums))
+    store(heap, row, add(load(heap, row), from_lane(lane, step, 0.0)))
 
 
 @inline

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibmon import RollingTest, reliability_test, wiener_sup_sf
+from calibmon_kernels import rolling as rolling_kernel
 from tests import reference
 
 VALUE = st.sampled_from([0.0, -0.0, 1.0, 1e12, -1e100, 1e-30]) | st.floats(-5, 5, width=16)
@@ -38,6 +39,17 @@ def test_equals_the_single_test(kind, window, lead_steps):
         expected = reliability_test(y[start:end], f[start:end], kind, level, lead_steps)
         assert track.statistic[end - 1] == pytest.approx(expected.statistic, rel=1e-10)
     np.testing.assert_array_equal(track.p_value, wiener_sup_sf(track.statistic))
+
+
+def test_a_window_so_large_that_its_nodes_are_fetched_ahead():
+    window = rolling_kernel._CACHED_PARENTS + 1000
+    y, f = np.random.default_rng(0).normal(size=(2, window + 50_000))
+    f[5::1001] = math.nan
+    statistic = RollingTest(window=window).update(y, f).statistic
+    for end in (2 * rolling_kernel._CACHED_LEAVES, len(y)):
+        held = np.flatnonzero(~np.isnan(f[:end]))[-window:]
+        expected = reliability_test(y[held], f[held]).statistic
+        assert statistic[end - 1] == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("lead_steps", [1, 5])
