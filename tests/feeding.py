@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibmon.config.settings import Settings
-from calibmon.records import Batch
+from calibmon.model.records import Batch
 
 
 def settings(limits=None, max_pending=100_000, **monitor):

@@ -12,8 +12,8 @@ from grafana_foundation_sdk.models.dashboard import (
     VariableSort,
 )
 
-from calibmon.kinds import KINDS
-from calibmon.records import LABELS
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import LABELS
 from deploy.generate.panels import SOURCE, count, graph, properties, ranking
 from deploy.generate.promql import SERVICE_LABELS, STREAM, with_status_url
 

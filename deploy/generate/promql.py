@@ -1,6 +1,6 @@
 """Pieces of PromQL that the alerts and the dashboard share."""
 
-from calibmon.records import LABELS
+from calibmon.model.records import LABELS
 
 # What names an installation and a stream. `instance` and `pod` do not: they change with a restart
 # or a move, and an alert whose labels change resolves and fires anew.

@@ -13,7 +13,7 @@ from calibmon_kernels.structs import Floats, Heap, as_heap
 from calibmon_kernels.tally import rule_share
 from calibmon_kernels.window import window_of
 
-# As in calibmon.figures.UNJUDGED.
+# As in calibmon.results.figures.UNJUDGED.
 NO_VERIFICATIONS, NO_MATCH, TIMES_OFF, DATES_IN_1970, IDS_DIFFER, NOT_BINARY = range(1, 7)
 PER_CENT, LEAD_UNIT = range(7, 9)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from calibmon.config.settings import Settings
 from calibmon.engine import Engine, warm_up
-from calibmon.records import Batch, StreamKey
+from calibmon.model.records import Batch, StreamKey
+from calibmon.model.times import DAY
 from calibmon.service.inbox import ROUND
-from calibmon.times import DAY
 from tests.benchmarks.report import Row, in_turn, seconds
 
 RECORDS = 1_000_000  # in a sample

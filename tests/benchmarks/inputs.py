@@ -17,7 +17,7 @@ from calibmon.config import Settings
 from calibmon.config.limits import MOST_RECORDS
 from calibmon.config.schema_files import protobuf_type
 from calibmon.decode import Decoder, Messages, TopicDecoder
-from calibmon.records import SIDES
+from calibmon.model.records import SIDES
 from tests.benchmarks.report import Row, in_turn
 from tests.benchmarks.topics import make_messages, total
 from tests.servers.calibmon import Service

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from calibmon.config import Settings
-from calibmon.records import SECOND, Batch, StreamKey
+from calibmon.model.records import SECOND, Batch, StreamKey
 from calibmon.state.ledger import Ledger
 from calibmon.state.store import Store
 from calibmon.web.query import query_of

@@ -13,7 +13,7 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from calibmon.config import Settings
-from calibmon.records import SECOND, SIDES, Batch, StreamKey
+from calibmon.model.records import SECOND, SIDES, Batch, StreamKey
 from calibmon.state.ledger import Ledger
 from calibmon.state.store import Store
 from tests.benchmarks.report import Row, in_turn, seconds

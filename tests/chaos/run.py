@@ -15,7 +15,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from calibmon.records import LABELS
+from calibmon.model.records import LABELS
 from tests.chaos import faults
 from tests.chaos.traffic import HISTORY, PACE, HttpSender, KafkaSender
 from tests.servers.calibmon import FORKED, Service

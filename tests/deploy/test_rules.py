@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from calibmon.figures import UNJUDGED
-from calibmon.incidents import CAUSES
-from calibmon.kinds import KINDS
+from calibmon.incidents.incident import CAUSES
+from calibmon.model.kinds import KINDS
+from calibmon.results.figures import UNJUDGED
 from calibmon.stats.diagnosis import describe
 from deploy.generate.alerts import ALERTS
 from tests.servers.tools import DEPLOY, ROOT, output_of

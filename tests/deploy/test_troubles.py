@@ -5,7 +5,7 @@ import json
 import pytest
 import yaml
 
-from calibmon.text import NETCDF_FILL
+from calibmon.support.text import NETCDF_FILL
 from tests.servers.calibmon import Service
 from tests.servers.tools import DEPLOY, ROOT, output_of
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import yaml
 
-from calibmon.figures import STREAM_FIGURES, WINDOW_FIGURES
-from calibmon.records import LABELS
+from calibmon.model.records import LABELS
+from calibmon.results.figures import STREAM_FIGURES, WINDOW_FIGURES
 from calibmon.sources.demo.simulation import BAD_SERIES, BIASED_SERIES, CLIMATES
 from tests.servers.tools import DEPLOY, ROOT, output_of, wait_until
 

@@ -170,7 +170,7 @@ def test_a_full_disk_acknowledges_nothing_and_passes(tmp_path, make_disk):
 FAULTY = """
 import time
 from calibmon.cli import main
-from calibmon import process
+from calibmon.cli import process
 from calibmon.service.runner import Runner
 from calibmon.state.ledger import Ledger
 

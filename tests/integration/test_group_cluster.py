@@ -10,7 +10,7 @@ from calibmon.engine import warm_up
 from calibmon.group import Replica, housekeeping
 from calibmon.group.routing import partition_of
 from calibmon.group.topics import RECORDS
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.state.format import pack_batch
 from calibmon.telemetry import Telemetry
 from tests.chaos.run import plan, run

@@ -18,7 +18,7 @@ from calibmon.group.membership import Membership
 from calibmon.group.shard import Shard
 from calibmon.group.topics import STATE, ensure_topics
 from calibmon.group.writer import Outgoing, Writer
-from calibmon.records import Batch, StreamKey
+from calibmon.model.records import Batch, StreamKey
 from calibmon.state.store import StoreError
 from calibmon.telemetry import Telemetry
 from tests.servers.kafka_traffic import Traffic

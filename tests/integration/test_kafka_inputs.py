@@ -8,7 +8,7 @@ import pytest
 
 from calibmon.config.kafka import KafkaSettings
 from calibmon.decode import RegistryDownError, TopicDecoder
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.sources.kafka import feed, sample
 from calibmon.sources.kafka import topics as input_topics
 from calibmon.sources.kafka.clients import ConnectError

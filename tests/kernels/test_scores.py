@@ -14,7 +14,7 @@ from sklearn import metrics
 
 from calibmon import reliability_test
 from calibmon.engine import Engine
-from calibmon.records import Batch, StreamKey
+from calibmon.model.records import Batch, StreamKey
 from tests.feeding import rows, settings
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from calibmon import RollingTest, reliability_test
 from calibmon.engine import Engine
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.stats.diagnosis import diagnose
 from calibmon.stats.wild import wild
 from tests import reference

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from calibmon import RollingTest, reliability_test
 from calibmon.engine import Engine
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from tests import reference
 from tests.feeding import batch, paired, rows, settings
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibmon.records import SECOND, StreamKey
-from calibmon.times import (
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.times import (
     DAY,
     HOUR,
     LONGEST_LEAD,

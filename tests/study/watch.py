@@ -6,7 +6,7 @@ from calibmon import RollingTest
 from calibmon.config.monitors import MonitorSettings
 from calibmon.config.settings import Settings
 from calibmon.engine import Engine
-from calibmon.records import SECOND, Batch, StreamKey
+from calibmon.model.records import SECOND, Batch, StreamKey
 
 DEFAULT = MonitorSettings().windows
 _STEP = 3600 * SECOND

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from calibmon import replay, replaying
+from calibmon import replay
+from calibmon.replaying import stream as replaying
 
 DAYS = np.arange("2017-01-01", "2021-01-01", dtype="datetime64[D]")
 START, END = 787, 847  # the first is 27 February 2019

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from calibmon import replay
-from calibmon.checkpoints import SeriesCheckpoint
 from calibmon.engine import Engine
-from calibmon.incidents import LEARNING, OFF
-from calibmon.records import StreamKey
-from calibmon.times import DAY
+from calibmon.heap.checkpoints import SeriesCheckpoint
+from calibmon.incidents.incident import LEARNING, OFF
+from calibmon.model.records import StreamKey
+from calibmon.model.times import DAY
 from tests import feeding
 
 MEAN, CHANCE = StreamKey("s", "m", "mean"), StreamKey("s", "m", "probability", threshold=0.0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from calibmon.records import LABELS
+from calibmon.model.records import LABELS
 from deploy.generate.promql import STREAM, held
 
 # In the queries behind a description, this stands where the alert's stream is selected.

@@ -1,7 +1,7 @@
 """The tickets about one stream: its standing verdict, and whatever keeps it from having one."""
 
-from calibmon.figures import UNJUDGED
-from calibmon.kinds import KINDS
+from calibmon.model.kinds import KINDS
+from calibmon.results.figures import UNJUDGED
 from deploy.generate.alerts.alert import NAME, SEE, THIS_STREAM, Alert, choice, latest
 from deploy.generate.promql import STREAM, current, held
 

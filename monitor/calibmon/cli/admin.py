@@ -80,7 +80,7 @@ def backup(
 
 def reload(url: Urls = None, token_file: TokenFile = None, ca_file: CaFile = None) -> None:
     """Have a running service read its configuration again, and apply `monitors`."""
-    from calibmon.text import printable
+    from calibmon.support.text import printable
 
     failures = []
     with reach(url, token_file, ca_file) as clients:
@@ -102,7 +102,7 @@ def reload(url: Urls = None, token_file: TokenFile = None, ca_file: CaFile = Non
 
 def _for_a_terminal(csv: Iterable[bytes]) -> Iterator[str]:
     """Users' text is what stands in quotes. A quote within it is doubled, so counting works."""
-    from calibmon.text import printable
+    from calibmon.support.text import printable
 
     quoted = False
     for text in codecs.iterdecode(csv, "utf-8", "replace"):

@@ -123,7 +123,7 @@ class Client:
             raise ServiceError(f"no whole answer from {self.shown}: {error}") from None
 
     def _refusal(self, response: "httpx.Response") -> ServiceError:
-        from calibmon.text import printable
+        from calibmon.support.text import printable
 
         response.read()
         status = response.status_code

@@ -70,9 +70,9 @@ def command(
 
 
 def _serve(settings: "Settings", listen: str, stop: StopRequest) -> None:
+    from calibmon.cli.process import serve
     from calibmon.config.monitors import MonitorSettings
     from calibmon.config.settings import split_address
-    from calibmon.process import serve
     from calibmon.sources.demo.simulation import BAD_SERIES, BIASED_SERIES
     from calibmon.sources.demo.source import DemoSource
 

@@ -75,7 +75,7 @@ def command(
 
 
 def _print(lines: Iterable[str]) -> None:
-    from calibmon.text import printable
+    from calibmon.support.text import printable
 
     for line in lines:
         typer.echo(printable(line))

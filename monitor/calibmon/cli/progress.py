@@ -20,7 +20,7 @@ class Reporter:
         self._clear()
 
     def note(self, text: str) -> None:
-        from calibmon.text import printable  # which loads NumPy
+        from calibmon.support.text import printable  # which loads NumPy
 
         self._clear()
         print(f"Note: {printable(text)}", file=sys.stderr)

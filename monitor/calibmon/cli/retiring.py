@@ -80,8 +80,8 @@ def reset(
     Earlier pairs go for good, and the incident watch learns anew.
     """
     from calibmon.cli.selection import select
-    from calibmon.display import time_text
-    from calibmon.times import parse_time
+    from calibmon.display.formats import time_text
+    from calibmon.model.times import parse_time
 
     try:
         start = time_text(parse_time(int(time.time()) if since is None else since))

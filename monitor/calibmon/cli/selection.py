@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import typer
 
 from calibmon.cli.client import Client
-from calibmon.records import LABELS, denoise, denoise_level, parse_threshold
-from calibmon.times import parse_duration
+from calibmon.model.records import LABELS, denoise, denoise_level, parse_threshold
+from calibmon.model.times import parse_duration
 
 StreamLabels = dict[str, str]
 

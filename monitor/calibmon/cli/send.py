@@ -75,7 +75,7 @@ def command(
     from calibmon.offline import delivery
     from calibmon.offline.outgoing import TableRecords
     from calibmon.offline.recognition import read_cases
-    from calibmon.text import show
+    from calibmon.support.text import show
 
     if url and kafka:
         raise ValueError("give --url or --kafka, not both")
@@ -169,7 +169,7 @@ def _address(settings: "Settings") -> str:
 
 
 def _report(outgoing: "TableRecords", account: "Account", place: str, foreseen: bool) -> None:
-    from calibmon.text import printable
+    from calibmon.support.text import printable
 
     sent = " and ".join(count(many, side) for side, many in sorted(account.sent.items()))
     lines = [f"Sent {sent} to {place}."]

@@ -31,6 +31,6 @@ def command(
     settings = load(config)
     logs.configure(settings.log_level, settings.log_format)
 
-    from calibmon.process import serve
+    from calibmon.cli.process import serve
 
     serve(settings, stop, file=config)

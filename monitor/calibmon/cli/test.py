@@ -129,7 +129,7 @@ def _check(significance: float, plot: Path | None) -> None:
 
 
 def _climate(text: str | None) -> "ClimateChoice":
-    from calibmon.text import show
+    from calibmon.support.text import show
 
     if text is None or text == "fit":
         return "fit" if text else None
@@ -146,8 +146,8 @@ def _climate(text: str | None) -> "ClimateChoice":
 
 def _monitor(config: Path | None, series: str, window: int | None) -> "MonitorSettings":
     from calibmon.config import load
-    from calibmon.records import LARGEST_WINDOW
-    from calibmon.text import show
+    from calibmon.model.records import LARGEST_WINDOW
+    from calibmon.support.text import show
 
     monitor = load(config).monitor_for(series)
     if monitor is None:

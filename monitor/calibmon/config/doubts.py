@@ -6,8 +6,8 @@ from fnmatch import fnmatchcase
 
 from calibmon.config.monitors import Override
 from calibmon.config.settings import Settings
-from calibmon.records import SIDES
-from calibmon.text import show
+from calibmon.model.records import SIDES
+from calibmon.support.text import show
 
 MOST_NAMED = 5
 

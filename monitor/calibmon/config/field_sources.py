@@ -16,9 +16,9 @@ from calibmon.config.templates import (
     parse_reference,
     parse_template,
 )
-from calibmon.records import Side, parse_threshold
-from calibmon.text import NUMBER, show
-from calibmon.times import parse_duration, parse_time
+from calibmon.model.records import Side, parse_threshold
+from calibmon.model.times import parse_duration, parse_time
+from calibmon.support.text import NUMBER, show
 
 # In seconds.
 UNITS = {

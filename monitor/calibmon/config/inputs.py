@@ -9,15 +9,15 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from calibmon import extras
 from calibmon.config import schema_files
 from calibmon.config.base import Section
 from calibmon.config.field_sources import FieldSource, parse_fields
 from calibmon.config.mapping import FieldName
 from calibmon.config.schema_registry import SchemaRegistry
 from calibmon.config.templates import Reference, Steps, parse_reference
-from calibmon.records import Side
-from calibmon.text import show
+from calibmon.model.records import Side
+from calibmon.support import extras
+from calibmon.support.text import show
 
 # The values that each field may have. None stands for null, and for a field that is left out.
 Conditions = dict[Reference, list[str | None]]

@@ -11,8 +11,8 @@ from calibmon.config.mapping import FieldMapping
 from calibmon.config.sasl import Sasl
 from calibmon.config.schema_registry import SchemaRegistry
 from calibmon.config.tls import Tls
-from calibmon.records import SIDES, Side
-from calibmon.text import show
+from calibmon.model.records import SIDES, Side
+from calibmon.support.text import show
 
 _TOPIC = re.compile(r"(?!\.\.?$)[\w.-]{1,249}", re.ASCII)
 _SERVER = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(\d{1,5}))?", re.ASCII)

@@ -8,9 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from calibmon.config.base import Section
 from calibmon.config.limits import LONGEST_LABEL
 from calibmon.config.monitors import Chance
-from calibmon.records import parse_threshold
-from calibmon.text import show
-from calibmon.times import parse_duration
+from calibmon.model.records import parse_threshold
+from calibmon.model.times import parse_duration
+from calibmon.support.text import show
 
 FieldName: TypeAlias = Literal[
     "series",

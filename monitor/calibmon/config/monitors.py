@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from calibmon.config.base import Section
-from calibmon.kinds import Kind
-from calibmon.records import (
+from calibmon.model.kinds import Kind
+from calibmon.model.records import (
     LARGEST_VALUE,
     LARGEST_WINDOW,
     StreamKey,
@@ -24,7 +24,7 @@ from calibmon.records import (
     parse_threshold,
     threshold_label,
 )
-from calibmon.times import parse_duration
+from calibmon.model.times import parse_duration
 
 S = TypeVar("S", bound=Section)
 

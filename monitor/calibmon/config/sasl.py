@@ -7,9 +7,9 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from calibmon import extras
 from calibmon.config.secrets import Secret, SectionWithSecrets
 from calibmon.config.tls import Tls
+from calibmon.support import extras
 
 Text = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
 

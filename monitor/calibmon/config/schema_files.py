@@ -5,9 +5,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from calibmon import extras
 from calibmon.config.templates import Steps
-from calibmon.text import show
+from calibmon.support import extras
+from calibmon.support.text import show
 
 _PROTOC = "make it with: protoc --include_imports --descriptor_set_out=FILE your.proto"
 

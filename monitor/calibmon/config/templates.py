@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple, TypeAlias
 
-from calibmon.text import show
+from calibmon.support.text import show
 
 MOST_STEPS = 16
 

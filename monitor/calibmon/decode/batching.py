@@ -16,8 +16,8 @@ from calibmon.decode.messages import Counts, Decoded
 from calibmon.decode.reasons import RefusedError
 from calibmon.decode.target_codes import REFUSED, Takes, TargetCodes
 from calibmon.decode.validation import Validator
-from calibmon.records import Batch, Floats, Rejection, Side, StreamKey
-from calibmon.times import HOUR, MINUTE
+from calibmon.model.records import Batch, Floats, Rejection, Side, StreamKey
+from calibmon.model.times import HOUR, MINUTE
 
 
 class Batcher:

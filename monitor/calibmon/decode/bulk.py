@@ -17,9 +17,9 @@ from calibmon.decode.measurements import ordinary_range
 from calibmon.decode.reasons import RefusedError
 from calibmon.decode.target_codes import Takes, TargetCodes
 from calibmon.decode.validation import Validator, ValidRecord
-from calibmon.records import Floats, Side
-from calibmon.text import NUMBER, is_missing_code
-from calibmon.times import DAY, LONGEST_LEAD, parse_times, round_lead
+from calibmon.model.records import Floats, Side
+from calibmon.model.times import DAY, LONGEST_LEAD, parse_times, round_lead
+from calibmon.support.text import NUMBER, is_missing_code
 
 # Up to here a time in microseconds is exact as a float, and so is a difference of two.
 EXACT_TIMES = 2**53

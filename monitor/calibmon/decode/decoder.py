@@ -10,7 +10,7 @@ from calibmon.decode.formats import Format
 from calibmon.decode.formats.json.flat import FlatJson
 from calibmon.decode.messages import Decoded, Messages, Part
 from calibmon.decode.validation import Validator
-from calibmon.records import SECOND, Side
+from calibmon.model.records import SECOND, Side
 
 
 class Decoder:

@@ -12,8 +12,8 @@ from calibmon.decode.bulk import BulkRecords
 from calibmon.decode.formats import Indices
 from calibmon.decode.target_codes import TargetCodes
 from calibmon.decode.validation import DistributionKey
-from calibmon.kinds import Kind
-from calibmon.records import (
+from calibmon.model.kinds import Kind
+from calibmon.model.records import (
     LARGEST_VALUE,
     Event,
     Floats,

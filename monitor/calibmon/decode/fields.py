@@ -7,9 +7,9 @@ from typing import Any
 
 from calibmon.config.limits import LONGEST_LABEL, MOST_MEMBERS
 from calibmon.decode.reasons import Reason, RefusedError
-from calibmon.records import LARGEST_VALUE, Event, denoise, denoise_level, parse_threshold
-from calibmon.text import MISSING_WORDS, NUMBER, show
-from calibmon.times import NegativeDurationError, parse_duration, parse_time
+from calibmon.model.records import LARGEST_VALUE, Event, denoise, denoise_level, parse_threshold
+from calibmon.model.times import NegativeDurationError, parse_duration, parse_time
+from calibmon.support.text import MISSING_WORDS, NUMBER, show
 
 MOST_QUANTILES = 1000
 NOWCASTS = "; allow_nowcasts takes such forecasts"

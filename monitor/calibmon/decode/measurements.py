@@ -11,8 +11,8 @@ from calibmon.config.monitors import MonitorSettings
 from calibmon.decode import fields
 from calibmon.decode.formats import Scaled
 from calibmon.decode.reasons import Reason, RefusedError
-from calibmon.records import Floats
-from calibmon.text import NETCDF_FILL, is_missing_code, show
+from calibmon.model.records import Floats
+from calibmon.support.text import NETCDF_FILL, is_missing_code, show
 
 _FLOAT32_NOISE = 2**-23  # relative
 _PLAIN = {float, int, NoneType}

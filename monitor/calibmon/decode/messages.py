@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.decode.formats import Indices
-from calibmon.records import Batch, Rejection, Side
+from calibmon.model.records import Batch, Rejection, Side
 
 Part: TypeAlias = Literal["keys", "headers", "timestamps", "topics"]
 Headers: TypeAlias = Sequence[tuple[bytes, bytes | None]]

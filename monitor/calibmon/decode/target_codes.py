@@ -13,7 +13,7 @@ from calibmon.decode.formats import Indices
 from calibmon.decode.measurements import ordinary_range
 from calibmon.decode.reasons import RefusedError
 from calibmon.decode.validation import DistributionKey, Validator
-from calibmon.records import Floats, Side, Target, series_of
+from calibmon.model.records import Floats, Side, Target, series_of
 
 # The code of a spelling that the rules refuse, and later of a record that they have refused.
 REFUSED = 0

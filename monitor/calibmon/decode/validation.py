@@ -13,9 +13,9 @@ from calibmon.config.settings import Settings
 from calibmon.decode import fields, measurements
 from calibmon.decode.formats import ABSENT, WITHDRAWN, Record
 from calibmon.decode.reasons import RefusedError
-from calibmon.records import Floats, Side, StreamKey, Target
-from calibmon.text import show
-from calibmon.times import DAY, LONGEST_LEAD, round_lead
+from calibmon.model.records import Floats, Side, StreamKey, Target
+from calibmon.model.times import DAY, LONGEST_LEAD, round_lead
+from calibmon.support.text import show
 
 
 class DistributionKey(NamedTuple):

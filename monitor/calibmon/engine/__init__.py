@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from calibmon.snapshot import TRACE
+from calibmon.results.snapshot import TRACE
 
 if TYPE_CHECKING:
     from calibmon.engine.core import Engine, Outcome

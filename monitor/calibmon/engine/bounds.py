@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.checkpoints import Trim
 from calibmon.heap import queues
+from calibmon.heap.checkpoints import Trim
 from calibmon.heap.registry import Registry
 
 # A trim goes this far below the limit, so that it is not needed after every batch.

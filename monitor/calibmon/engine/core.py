@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.checkpoints import SeriesCheckpoint, Trim
 from calibmon.config.settings import Settings
 from calibmon.engine import bounds, editing
 from calibmon.heap import queues, readout, transfer
+from calibmon.heap.checkpoints import SeriesCheckpoint, Trim
 from calibmon.heap.intake import join
 from calibmon.heap.registry import Registry
-from calibmon.incidents import Incident, IncidentTrace
-from calibmon.records import SECOND, Batch, Rejection, Side, StreamKey, Target, series_of
-from calibmon.snapshot import Pairs, Snapshot, StreamStatus
+from calibmon.incidents.incident import Incident, IncidentTrace
+from calibmon.model.records import SECOND, Batch, Rejection, Side, StreamKey, Target, series_of
+from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.stats.finding import Finding
-from calibmon.text import show
+from calibmon.support.text import show
 
 _REFUSALS = {
     "no_monitor": "no monitor's pattern matches series {}",

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from msgspec.structs import replace
 
-from calibmon.checkpoints import (
+from calibmon.heap.checkpoints import (
     PAIR,
     RECORD,
     Rows,
@@ -13,7 +13,7 @@ from calibmon.checkpoints import (
     StreamCheckpoint,
     WindowCheckpoint,
 )
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 
 
 def reset(series: SeriesCheckpoint, keys: Collection[StreamKey], since: float) -> SeriesCheckpoint:

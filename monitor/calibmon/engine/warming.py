@@ -7,7 +7,7 @@ import numpy as np
 from calibmon.config.settings import Settings
 from calibmon.engine.core import Engine
 from calibmon.heap import indexing, record_batches
-from calibmon.records import Batch, StreamKey
+from calibmon.model.records import Batch, StreamKey
 
 
 @cache

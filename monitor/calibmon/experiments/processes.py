@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri
 
-from calibmon.kinds import Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Floats
 
 Noise: TypeAlias = Literal["normal", "uniform"]
 Shape: TypeAlias = int | tuple[int, ...]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.stats import binom
 
-from calibmon.display import p_text
+from calibmon.display.formats import p_text
 from calibmon.experiments.runs import SIGNIFICANCE, ExperimentResult
 from calibmon.offline import drawing
 from calibmon.offline.terminal import TextTable, console

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import kstest
 
 from calibmon.experiments.processes import LEVEL, Noise, distort, reliable_pairs
-from calibmon.kinds import Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Floats
 from calibmon.stats.single import Result, reliability_test
 from calibmon.stats.wiener import wiener_sup_sf
 

@@ -12,7 +12,7 @@ from calibmon.group.membership import has_older_members
 from calibmon.group.routing import READS, route
 from calibmon.group.shard import Shard
 from calibmon.group.writer import Outgoing
-from calibmon.records import Batch, Side
+from calibmon.model.records import Batch, Side
 from calibmon.sources.kafka.clients import ConnectError, explain
 from calibmon.sources.kafka.positions import Spans
 from calibmon.sources.kafka.reader import Piece, Reader

@@ -14,7 +14,7 @@ from calibmon.group.routing import READS, partition_of
 from calibmon.group.shard import HEAD, Shard
 from calibmon.group.topics import ensure_topics, wanted
 from calibmon.group.writer import Outgoing, Writer
-from calibmon.records import SIDES
+from calibmon.model.records import SIDES
 from calibmon.sources.kafka.positions import of_side, resume
 from calibmon.sources.kafka.survey import take_survey
 from calibmon.state.ledger import Ledger

@@ -21,7 +21,7 @@ from calibmon.group.routing import partition_of
 from calibmon.group.shard import Shard
 from calibmon.group.share import Share
 from calibmon.group.topics import ensure_topics, wanted
-from calibmon.records import Batch, Rejection
+from calibmon.model.records import Batch, Rejection
 from calibmon.service.backend import UnavailableError
 from calibmon.service.inbox import Call
 from calibmon.service.worker import Worker, refuse

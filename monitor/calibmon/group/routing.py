@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calibmon.records import Batch, Side, series_of
+from calibmon.model.records import Batch, Side, series_of
 from calibmon.state.format import pack_batch
 
 LARGEST_MESSAGE = 900_000  # brokers take 1 MiB by default

@@ -9,7 +9,7 @@ from kafka import TopicPartition
 from calibmon.config.settings import Settings
 from calibmon.group.routing import READS
 from calibmon.group.writer import Outgoing
-from calibmon.records import series_of
+from calibmon.model.records import series_of
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.sources.kafka.chunks import Chunk, unpack
 from calibmon.sources.kafka.positions import Span, of_side, of_topic, position

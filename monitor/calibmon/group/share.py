@@ -6,8 +6,8 @@ from itertools import accumulate, chain
 import numpy as np
 
 from calibmon.group.shard import Shard
-from calibmon.records import SIDES
-from calibmon.snapshot import Snapshot
+from calibmon.model.records import SIDES
+from calibmon.results.snapshot import Snapshot
 
 
 class Share:

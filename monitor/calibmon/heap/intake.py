@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from calibmon.heap.indexing import consider_index
 from calibmon.heap.registry import Registry
-from calibmon.records import LARGEST_VALUE, Batch, Floats, Side
-from calibmon.snapshot import TRACE
+from calibmon.model.records import LARGEST_VALUE, Batch, Floats, Side
+from calibmon.results.snapshot import TRACE
 from calibmon_kernels import pairs
 from calibmon_kernels.join import apply
 from calibmon_kernels.layout import INTERVAL_WORDS, LONGEST_ID, Stream

@@ -6,9 +6,9 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.checkpoints import Trim
+from calibmon.heap.checkpoints import Trim
 from calibmon.heap.registry import Registry
-from calibmon.records import Side, series_of
+from calibmon.model.records import Side, series_of
 from calibmon_kernels.cases import PENDING, SERVED, UNMATCHED
 from calibmon_kernels.layout import EVICTED, HELD, Queue, Series, Stream
 

@@ -6,16 +6,16 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.checkpoints import PAIR, RECORD, Rows
-from calibmon.figures import STREAM_REPORT, UNJUDGED, blank_rows
 from calibmon.heap import queues, watch
+from calibmon.heap.checkpoints import PAIR, RECORD, Rows
 from calibmon.heap.memory import Memory
 from calibmon.heap.registry import Registry
 from calibmon.heap.transfer import dump_pairs, dump_queue
 from calibmon.heap.window_state import as_tested, window_reports, window_statuses, windows_of
-from calibmon.incidents import LEARNING, Incident, IncidentTrace
-from calibmon.records import SECOND, Side, StreamKey
-from calibmon.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
+from calibmon.incidents.incident import LEARNING, Incident, IncidentTrace
+from calibmon.model.records import SECOND, Side, StreamKey
+from calibmon.results.figures import STREAM_REPORT, UNJUDGED, blank_rows
+from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
 from calibmon.stats import climate
 from calibmon_kernels.constants import TOO_FEW_PAIRS, TOO_SHORT_FOR_OVERLAP
 from calibmon_kernels.layout import Queue, Series, Stream

@@ -15,7 +15,7 @@ from calibmon.heap.indexing import drop_index
 from calibmon.heap.memory import Memory
 from calibmon.heap.streams import add_stream
 from calibmon.heap.window_rules import blank_for
-from calibmon.records import EVENTS, Floats, StreamKey, Target, series_of
+from calibmon.model.records import EVENTS, Floats, StreamKey, Target, series_of
 from calibmon_kernels import cases, pairs
 from calibmon_kernels.layout import HELD, INTERVAL_WORDS, NEAREST_WORDS, Series, Stream
 from calibmon_kernels.storage import empty_stream

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from calibmon.heap.memory import Memory
 from calibmon.heap.streams import add_stream, blank_stream, windows_of
-from calibmon.records import LARGEST_WINDOW, Floats
+from calibmon.model.records import LARGEST_WINDOW, Floats
 from calibmon.stats import inputs
 from calibmon.stats.diagnosis import REASONS
 from calibmon.stats.thresholds import calibrated_bars

@@ -8,8 +8,8 @@ import numpy as np
 from calibmon.heap.memory import LEAST_MARGIN, Memory
 from calibmon.heap.window_state import WINDOW_MARGIN, blank_window
 from calibmon.heap.window_state import windows_of as windows_of
-from calibmon.kinds import KINDS, Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import KINDS, Kind
+from calibmon.model.records import Floats
 from calibmon_kernels.layout import Stream
 from calibmon_kernels.pairs import BASIS, WIDEST
 from calibmon_kernels.watch.layout import HORIZON_WORDS

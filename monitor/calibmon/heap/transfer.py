@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calibmon.checkpoints import PAIR, RECORD, Counts, Rows, SeriesCheckpoint, StreamCheckpoint
 from calibmon.config.monitors import Join, MonitorSettings
 from calibmon.heap import watch
+from calibmon.heap.checkpoints import PAIR, RECORD, Counts, Rows, SeriesCheckpoint, StreamCheckpoint
 from calibmon.heap.intake import join
 from calibmon.heap.memory import Memory
 from calibmon.heap.registry import Registry
 from calibmon.heap.window_state import TREE_WORDS, dump_windows, load_windows
-from calibmon.records import Batch, StreamKey
+from calibmon.model.records import Batch, StreamKey
 from calibmon_kernels import cases, pairs, storage
 from calibmon_kernels.layout import NEAREST_WORDS, Case, Queue, Series, Stream, Tally
 

@@ -6,8 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.heap.memory import Memory
-from calibmon.incidents import CAUSES, LEARNING, Incident, IncidentTrace, cause_of, sentence
-from calibmon.kinds import Kind
+from calibmon.incidents.incident import (
+    CAUSES,
+    LEARNING,
+    Incident,
+    IncidentTrace,
+    cause_of,
+    sentence,
+)
+from calibmon.model.kinds import Kind
 from calibmon_kernels.constants import PROBABILITY
 from calibmon_kernels.layout import Stream
 from calibmon_kernels.watch import horizon, layout

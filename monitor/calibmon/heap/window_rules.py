@@ -5,8 +5,8 @@ from math import inf
 
 from calibmon.config.monitors import Alerts, MonitorSettings, Severity
 from calibmon.heap.streams import blank_stream
-from calibmon.kinds import Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Floats
 from calibmon.stats.thresholds import Bar, calibrated_bars, plain_bars
 from calibmon_kernels.window_layout import Rule
 

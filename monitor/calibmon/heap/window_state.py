@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.checkpoints import WindowCheckpoint
-from calibmon.figures import REPORT, blank_rows
+from calibmon.heap.checkpoints import WindowCheckpoint
 from calibmon.heap.memory import Memory
-from calibmon.kinds import KINDS, Kind
-from calibmon.records import Floats, StreamKey
-from calibmon.snapshot import Pairs, WindowStatus
+from calibmon.model.kinds import KINDS, Kind
+from calibmon.model.records import Floats, StreamKey
+from calibmon.results.figures import REPORT, blank_rows
+from calibmon.results.snapshot import Pairs, WindowStatus
 from calibmon.stats.residuals import happened
 from calibmon.stats.single import Result, reliability_test
 from calibmon.stats.wiener import normal_two_sided, wiener_sup_sf

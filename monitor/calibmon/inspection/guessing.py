@@ -7,7 +7,7 @@ from typing import Any
 from calibmon.config.mapping import SENT_KINDS
 from calibmon.decode.formats.documents import Seconds
 from calibmon.inspection.survey import Field
-from calibmon.records import Side
+from calibmon.model.records import Side
 
 FORECAST_WORDS = r"forecasts?|predict\w*|preds?|fc|fcst|yhat|runs?"
 VERIFICATION_WORDS = r"verif\w*|obs\w*|actuals?|readings?|measur\w*|truth|outcomes?|results?"

@@ -15,7 +15,7 @@ from calibmon.decode.inputs.parts import Parts
 from calibmon.inspection.guessing import FORECAST_WORDS, VERIFICATION_WORDS, Guess
 from calibmon.inspection.samples import Sample
 from calibmon.inspection.survey import Field, survey
-from calibmon.records import Side
+from calibmon.model.records import Side
 
 _SCHEMA_ID = b"__value_schema_id"
 _SIDE_WORDS: dict[Side, str] = {"forecast": FORECAST_WORDS, "verification": VERIFICATION_WORDS}

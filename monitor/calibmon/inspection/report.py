@@ -14,7 +14,7 @@ from calibmon.config.settings import Settings
 from calibmon.inspection.proposal import propose
 from calibmon.inspection.samples import Sample
 from calibmon.inspection.trial import describe
-from calibmon.records import Side
+from calibmon.model.records import Side
 
 
 def overridden(kafka: KafkaSettings, servers: str | None, registry: str | None) -> KafkaSettings:

@@ -10,8 +10,8 @@ from typing import Any
 
 from calibmon.config.templates import MOST_STEPS, parse_reference
 from calibmon.decode.formats.documents import Seconds
-from calibmon.text import MISSING_WORDS, NUMBER
-from calibmon.times import parse_time
+from calibmon.model.times import parse_time
+from calibmon.support.text import MISSING_WORDS, NUMBER
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 from calibmon.config.kafka import KafkaSettings
 from calibmon.config.settings import Settings
 from calibmon.decode import Decoded, Decoder, TopicDecoder
-from calibmon.display import time_text
+from calibmon.display.formats import time_text
 from calibmon.inspection.samples import Sample
-from calibmon.records import SECOND, StreamKey, Target, duration_label, series_of
-from calibmon.text import show
+from calibmon.model.records import SECOND, StreamKey, Target, duration_label, series_of
+from calibmon.support.text import show
 
 MOST_LINES = 12  # of each list
 _SHOWN_RECORDS = 3

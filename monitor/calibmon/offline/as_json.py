@@ -7,10 +7,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from calibmon.display import times_text
+from calibmon.display.formats import times_text
+from calibmon.model.records import SECOND, Floats
 from calibmon.offline.assessment import Assessment
 from calibmon.offline.replay import History
-from calibmon.records import SECOND, Floats
 
 _NUMBERS = re.compile(rb"(?m)\[$(?:\n *(?:[-+.\de]+|null),?$)+\n *\]")
 

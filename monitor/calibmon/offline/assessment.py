@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calibmon.display import p_text, tau_text
+from calibmon.display.formats import p_text, tau_text
+from calibmon.model.records import Floats
 from calibmon.offline.replay import History, replay
 from calibmon.offline.sample import Sample
 from calibmon.offline.sampling import Samples
-from calibmon.records import Floats
 from calibmon.stats.rank_histogram import rank_histogram
 from calibmon.stats.single import Result
 from calibmon.tables.options import Progress

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from calibmon.model.records import Floats
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.levels import levels_in_names, read_leads, read_levels
 from calibmon.offline.presets import Preset
-from calibmon.records import Floats
+from calibmon.support.text import show
 from calibmon.tables import joining
 from calibmon.tables.files import TableFiles
 from calibmon.tables.filters import Filter, select
@@ -16,7 +17,6 @@ from calibmon.tables.names import Wanted
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table
 from calibmon.tables.times import UndatedError
-from calibmon.text import show
 
 _VALID_TIME = "@time"  # the column that an issue time and a lead give
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from calibmon.support.text import show
 from calibmon.tables.names import fields
-from calibmon.text import show
 
 AnyKind: TypeAlias = Literal["probability", "mean", "quantile", "interval", "ensemble", "normal"]
 # How a row gives its forecasts: each in a column, or as a whole distribution.

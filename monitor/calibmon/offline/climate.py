@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from calibmon.model.records import Floats
+from calibmon.model.times import DAY
 from calibmon.offline.groups import RowGroup
-from calibmon.records import Floats
 from calibmon.stats import climate
+from calibmon.support.text import show
 from calibmon.tables.options import ReadOptions, TableError
-from calibmon.text import show
-from calibmon.times import DAY
 
 Coefficients: TypeAlias = tuple[float, float, float]
 

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 from calibmon.config.kafka import KafkaSettings
 from calibmon.config.settings import Settings
+from calibmon.model.records import Side
 from calibmon.offline.outgoing import Records
-from calibmon.records import Side
 
 _LARGEST_MESSAGE = 2**19  # half of what a broker takes by default
 _MESSAGES_IN_FLIGHT = 2000

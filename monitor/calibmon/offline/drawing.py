@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from calibmon.display.thinning import thinned
 from calibmon.stats.single import Result
 from calibmon.stats.wiener import BANDS
-from calibmon.thinning import thinned
 
 # The status page's colours.
 INK, QUIET, GREY, ACCENT = "#1a2230", "#5a6577", "#a9b1bd", "#1f5fbf"

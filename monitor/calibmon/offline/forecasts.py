@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from calibmon.kinds import KINDS, Kind
+from calibmon.model.kinds import KINDS, Kind
+from calibmon.model.records import denoise_level
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.levels import constant_level
-from calibmon.records import denoise_level
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import Ensemble

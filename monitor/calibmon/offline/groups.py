@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 from calibmon.tables.numbers import parse_number
 from calibmon.tables.table import Table, TextColumn
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibmon.model.records import Floats
+from calibmon.model.times import DAY
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.levels import lead_labels
 from calibmon.offline.presets import Preset
-from calibmon.records import Floats
+from calibmon.support.text import show
 from calibmon.tables.files import TableFiles
 from calibmon.tables.names import Wanted, listing
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table
-from calibmon.text import show
-from calibmon.times import DAY
 
 MARKS = ("output_type", "output_type_id", "value")
 _TIMES = ("target_end_date", "target_date", "date", "time_idx")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from calibmon.records import (
+from calibmon.model.records import (
     Floats,
     denoise,
     denoise_level,
@@ -14,11 +14,11 @@ from calibmon.records import (
     parse_threshold,
     threshold_label,
 )
+from calibmon.model.times import parse_duration
+from calibmon.support.text import MISSING_WORDS, show
 from calibmon.tables.names import fields
 from calibmon.tables.numbers import parse_number
 from calibmon.tables.table import Table, TextColumn
-from calibmon.text import MISSING_WORDS, show
-from calibmon.times import parse_duration
 
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)$")  # pandas writes a lead as 1 days 12:00:00
 _EVENT = re.compile(r"\s*([<>]=?|[≤≥]|)\s*(.*)", re.S)

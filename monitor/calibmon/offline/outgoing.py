@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.config.mapping import FieldMapping
-from calibmon.display import times_text
+from calibmon.display.formats import times_text
+from calibmon.model.records import SECOND, Floats, Side
 from calibmon.offline.cases import Cases
 from calibmon.offline.forecasts import named_forecasts
 from calibmon.offline.groups import in_time_order
 from calibmon.offline.levels import read_leads, read_levels, read_thresholds
-from calibmon.records import SECOND, Floats, Side
+from calibmon.support.text import show
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import TextColumn
-from calibmon.text import show
 
 # Both sides of so many rows go out together, so that few records wait for their partners.
 _ROWS_AT_ONCE = 5000

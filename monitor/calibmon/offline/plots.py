@@ -12,13 +12,13 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from calibmon.display import p_text, tau_text
-from calibmon.kinds import KINDS
+from calibmon.display.formats import p_text, tau_text
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import Floats
 from calibmon.offline import drawing, replay_plots
 from calibmon.offline.assessment import Assessment, names
 from calibmon.offline.drawing import ACCENT, CRITICAL, FINE, GREY, INK, QUIET, WARNING
 from calibmon.offline.report import title
-from calibmon.records import Floats
 from calibmon.stats.diagnosis import forecast_text
 from calibmon.stats.isotonic import BAND
 from calibmon.tables.options import ReadOptions

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from calibmon.model.records import Floats
 from calibmon.offline.choice import ColumnChoice
-from calibmon.records import Floats
 from calibmon.tables.table import Table
 
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import replace
 
+from calibmon.model.records import Floats
+from calibmon.model.times import DAY
 from calibmon.offline.sample import Sample
-from calibmon.records import Floats
 from calibmon.stats import ensemble
 from calibmon.tables.options import Progress
-from calibmon.times import DAY
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings
-    from calibmon.replaying import Course, Replay
+    from calibmon.replaying.stream import Course, Replay
 
 _SINCE = re.compile(r"^[^,]*, ")
 
@@ -62,8 +62,8 @@ def alerts_of(course: "Course") -> Iterator[Alert]:
 
 def replay(sample: Sample, monitor: "MonitorSettings", progress: Progress) -> History:
     progress("Loading the engine", 0, 1)
-    from calibmon.replaying import replay_pairs
-    from calibmon.snapshot import Pairs
+    from calibmon.replaying.stream import replay_pairs
+    from calibmon.results.snapshot import Pairs
 
     time, lead = _clock(sample)
     key = replace(sample.key, series="replay", model="default", lead=lead)

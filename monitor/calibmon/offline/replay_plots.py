@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from calibmon.display.thinning import thinned
 from calibmon.offline.drawing import ACCENT, CRITICAL, GREY, INK, WARNING
 from calibmon.offline.replay import History, alerts_of
 from calibmon.tables.options import count
-from calibmon.thinning import thinned
 
 if TYPE_CHECKING:
-    from calibmon.replaying import Course
+    from calibmon.replaying.stream import Course
 
 UNTESTED = "#eef0f3"
 _MOST_NAMED = 12

@@ -7,16 +7,16 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from calibmon.display import UNDEFINED, p_text, tau_text, times_text
-from calibmon.kinds import KINDS
+from calibmon.display.formats import UNDEFINED, p_text, tau_text, times_text
+from calibmon.model.kinds import KINDS
 from calibmon.offline.assessment import Assessment, names
 from calibmon.offline.replay import History
 from calibmon.offline.terminal import TextTable, console
+from calibmon.support.text import printable
 from calibmon.tables.options import count
-from calibmon.text import printable
 
 if TYPE_CHECKING:
-    from calibmon.replaying import Course
+    from calibmon.replaying.stream import Course
 
 _Name = list[tuple[str, str]]
 

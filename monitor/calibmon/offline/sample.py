@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.kinds import Kind
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Event, Floats, StreamKey, threshold_label
 from calibmon.offline.climate import Coefficients
-from calibmon.records import Event, Floats, StreamKey, threshold_label
 from calibmon.stats import ensemble, normal
 from calibmon.stats.residuals import happened
 from calibmon.stats.single import Result, reliability_test

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from calibmon.model.records import EVENTS, Floats, parse_threshold
+from calibmon.model.times import round_lead
 from calibmon.offline.cases import Cases
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.climate import Coefficients, fit_climate
@@ -13,14 +15,12 @@ from calibmon.offline.forecasts import Forecast, named_forecasts
 from calibmon.offline.groups import RowGroup, split_rows
 from calibmon.offline.levels import lead_labels, read_leads, read_levels, read_thresholds
 from calibmon.offline.sample import Sample, derive, derive_normal
-from calibmon.records import EVENTS, Floats, parse_threshold
 from calibmon.stats import climate, ensemble
+from calibmon.support.text import show
 from calibmon.tables.names import fields
 from calibmon.tables.options import count
 from calibmon.tables.table import Table, TextColumn
 from calibmon.tables.times import UndatedError
-from calibmon.text import show
-from calibmon.times import round_lead
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calibmon.figures import SEVERITIES
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
+from calibmon.results.figures import SEVERITIES
+from calibmon.results.snapshot import Snapshot
 from calibmon.service.turns import Tally, turns
-from calibmon.snapshot import Snapshot
 from calibmon.stats.diagnosis import diagnose
 from calibmon.telemetry.logs import Throttle
 

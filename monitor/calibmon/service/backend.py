@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Protocol
 
 from calibmon.config.settings import Settings
-from calibmon.records import Batch, Rejection, StreamKey
-from calibmon.snapshot import Pairs, Snapshot, StreamStatus
+from calibmon.model.records import Batch, Rejection, StreamKey
+from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 
 
 class UnavailableError(Exception):

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from calibmon.records import Batch, Rejection
+from calibmon.model.records import Batch, Rejection
 from calibmon.service.backend import UnavailableError
 
 CAPACITY = 400_000  # rows; a larger batch is let in when the queue is empty

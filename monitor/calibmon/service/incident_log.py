@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calibmon.display import time_text
-from calibmon.incidents import Incident
-from calibmon.records import SECOND, StreamKey
+from calibmon.display.formats import time_text
+from calibmon.incidents.incident import Incident
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.times import DAY
+from calibmon.results.snapshot import Snapshot
 from calibmon.service.turns import Tally, turns
-from calibmon.snapshot import Snapshot
 from calibmon.telemetry.logs import Throttle
-from calibmon.times import DAY
 
 if TYPE_CHECKING:
     from calibmon.engine import Engine

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 from calibmon.config.doubts import hidden_streams
 from calibmon.config.settings import Settings
-from calibmon.display import time_text
-from calibmon.records import Batch, Rejection, StreamKey
+from calibmon.display.formats import time_text
+from calibmon.model.records import Batch, Rejection, StreamKey
+from calibmon.results.snapshot import Snapshot
 from calibmon.service.alert_log import AlertLog
 from calibmon.service.incident_log import IncidentLog
-from calibmon.snapshot import Snapshot
 from calibmon.telemetry import Telemetry
 from calibmon.telemetry.logs import Throttle
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from calibmon.snapshot import Snapshot
+from calibmon.results.snapshot import Snapshot
 
 # In seconds.
 CHEAP = 0.005

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calibmon.config.settings import Settings
-from calibmon.records import Batch, Rejection
+from calibmon.model.records import Batch, Rejection
 from calibmon.service.backend import Source, UnavailableError
 from calibmon.service.inbox import Delivery
 from calibmon.service.live_ledger import LiveLedger

@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 from calibmon.config import ConfigError, Settings
 from calibmon.config.doubts import doubts, hidden_streams
 from calibmon.config.reloading import reread
-from calibmon.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.service.backend import Reloaded, UnavailableError
 from calibmon.service.inbox import Call, Delivery, Inbox
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.publisher import Publisher
 from calibmon.service.threads import in_background
-from calibmon.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)

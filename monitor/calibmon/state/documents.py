@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import msgspec
 
-from calibmon.checkpoints import SeriesCheckpoint, Trim
-from calibmon.records import StreamKey, Target
+from calibmon.heap.checkpoints import SeriesCheckpoint, Trim
+from calibmon.model.records import StreamKey, Target
 from calibmon.state.format import StoredBatch, seal, unseal
 
 T = TypeVar("T")

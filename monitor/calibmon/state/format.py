@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 from crc32c import crc32c
 
-from calibmon.records import Batch, StreamKey, Target
+from calibmon.model.records import Batch, StreamKey, Target
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.state.documents import JOURNAL, SERIES, Documents, Entry, read
 from calibmon.state.format import StateError
 from calibmon.state.store import FILE_NAME, Records

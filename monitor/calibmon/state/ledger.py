@@ -16,11 +16,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.checkpoints import SeriesCheckpoint
 from calibmon.config.settings import Settings
 from calibmon.engine.core import Engine, Outcome
+from calibmon.heap.checkpoints import SeriesCheckpoint
 from calibmon.heap.watch import LEAST_HORIZON
-from calibmon.records import Batch, StreamKey, Target, series_of
+from calibmon.model.records import Batch, StreamKey, Target, series_of
 from calibmon.state.documents import (
     JOURNAL,
     SERIES,

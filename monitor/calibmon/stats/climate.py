@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibmon.records import SECOND, Floats
+from calibmon.model.records import SECOND, Floats
 
 _DAY = 86_400 * SECOND
 _OMEGA = 2 * np.pi / 365.2425

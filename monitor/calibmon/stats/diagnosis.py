@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calibmon.kinds import KINDS, Kind
+from calibmon.model.kinds import KINDS, Kind
 
 # In the order of the kernels' codes.
 _EXPLANATIONS = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibmon.records import Event, Floats
+from calibmon.model.records import Event, Floats
 from calibmon.stats.residuals import happened
 
 # With fewer members, sampling noise alone makes the mean and the quantiles unreliable.

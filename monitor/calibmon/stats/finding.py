@@ -6,8 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 import numpy as np
 
-from calibmon.kinds import KINDS
-from calibmon.records import Floats
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import Floats
 from calibmon.stats.ranked import Places, RankedPairs, cut
 
 _CELLS = 200

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibmon.kinds import KINDS, Kind, traits_of
-from calibmon.records import LARGEST_VALUE, Event, Floats, parse_threshold
+from calibmon.model.kinds import KINDS, Kind, traits_of
+from calibmon.model.records import LARGEST_VALUE, Event, Floats, parse_threshold
 from calibmon.stats.residuals import happened
 
 

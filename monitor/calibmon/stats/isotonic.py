@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.kinds import KINDS
-from calibmon.records import Floats
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import Floats
 from calibmon.stats.ranked import Places, RankedPairs, cut
 from calibmon.stats.scores import constant_score
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibmon.records import Event, Floats
+from calibmon.model.records import Event, Floats
 
 # SciPy has this, but importing it would slow the start of the service.
 _erfc = np.frompyfunc(math.erfc, 1, 1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 from calibmon.stats.sorting import sort_with_order
 from calibmon_kernels.constants import TOLERANCE
 

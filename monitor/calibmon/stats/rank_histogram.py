@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 from calibmon.stats.ensemble import sizes
-from calibmon.text import as_float32
+from calibmon.support.text import as_float32
 
 
 def rank_histogram(members: Floats, observed: Floats) -> Floats:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibmon.kinds import Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Floats
 from calibmon.stats.residuals import TestedPairs
 from calibmon.stats.sorting import sort_with_order
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibmon.kinds import Kind
-from calibmon.records import Event, Floats
-from calibmon.text import as_float32
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Event, Floats
+from calibmon.support.text import as_float32
 
 _COMPARE = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 

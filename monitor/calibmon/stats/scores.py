@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 from calibmon.stats.residuals import TestedPairs
 
 

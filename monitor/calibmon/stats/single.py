@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibmon.kinds import Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import Kind
+from calibmon.model.records import Floats
 from calibmon.stats import inputs, scores, wild
 from calibmon.stats.diagnosis import describe, explain
 from calibmon.stats.finding import Finding, find

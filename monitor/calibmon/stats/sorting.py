@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 
 _FEW = 4096
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 from calibmon.stats.residuals import TestedPairs, square_sum
 from calibmon_kernels import constants
 from calibmon_kernels.constants import FEWEST_EVENTS, FEWEST_WET, OVERLAPS_PER_WINDOW, TOLERANCE

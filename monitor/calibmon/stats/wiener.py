@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 
 
 @overload

@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from calibmon.support.text import show
 from calibmon.tables.options import EmptyTableError, ReadOptions, TableError
-from calibmon.text import show
 
 Lines: TypeAlias = bytes | mmap.mmap  # UTF-8, with every line ended by a line feed
 

@@ -4,10 +4,10 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from calibmon.records import SECOND
+from calibmon.model.records import SECOND
+from calibmon.model.times import DAY
+from calibmon.support.text import show
 from calibmon.tables.options import DateOrder, TableError
-from calibmon.text import show
-from calibmon.times import DAY
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _MONTHS = (

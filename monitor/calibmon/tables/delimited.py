@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv as arrow_csv
 
+from calibmon.support.text import show
 from calibmon.tables.body import Body, find_body
 from calibmon.tables.content import Lines, for_arrow
 from calibmon.tables.layout import Layout, find_layout, split
@@ -17,7 +18,6 @@ from calibmon.tables.names import Wanted
 from calibmon.tables.numbers import decimal_mark
 from calibmon.tables.options import EmptyTableError, ReadOptions, TableError, count
 from calibmon.tables.table import Table, numbered, unreadable
-from calibmon.text import show
 
 _BYTES_AT_ONCE = 2**26
 _FEED = re.compile(rb"\n")

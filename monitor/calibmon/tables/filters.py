@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
+from calibmon.support.text import show
 from calibmon.tables.numbers import Mask, parse_number
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table
 from calibmon.tables.times import parse_times
-from calibmon.text import show
 
 _ORDER: dict[str, Callable[[Floats, float], Mask]] = {
     "<": np.less,

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
+from calibmon.support.text import show
 from calibmon.tables.filters import meaning
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table
 from calibmon.tables.times import UndatedError
-from calibmon.text import show
 
 Rows = NDArray[np.intp]
 

@@ -5,11 +5,11 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from calibmon.support.text import show
 from calibmon.tables.content import Lines
 from calibmon.tables.names import Wanted
 from calibmon.tables.numbers import is_value
 from calibmon.tables.options import ReadOptions, TableError
-from calibmon.text import show
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_BYTES = 2**20

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
+from calibmon.support.text import show
 from calibmon.tables.options import TableError
-from calibmon.text import show
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from calibmon import extras
+from calibmon.support import extras
 from calibmon.tables.names import Wanted, fold
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
+from calibmon.support.text import MISSING_WORDS, NETCDF_FILL, is_missing_code, show
 from calibmon.tables.options import ReadOptions, TableError
-from calibmon.text import MISSING_WORDS, NETCDF_FILL, is_missing_code, show
 
 Mask: TypeAlias = NDArray[np.bool_]
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from calibmon.support.text import show
 from calibmon.tables.names import Wanted, fold
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table, as_text
-from calibmon.text import show
 
 
 def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Table:

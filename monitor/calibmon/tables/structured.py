@@ -8,11 +8,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from calibmon.support.text import show
 from calibmon.tables.content import for_arrow
 from calibmon.tables.names import Wanted
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table, numbered, unreadable
-from calibmon.text import show
 
 # Numbers stay as they are written, so that a long id loses no digit.
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)

@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from calibmon.records import LARGEST_VALUE, Floats
+from calibmon.model.records import LARGEST_VALUE, Floats
+from calibmon.support.text import show
 from calibmon.tables import names as naming
 from calibmon.tables.numbers import Mask, parse_numbers
 from calibmon.tables.options import ReadOptions, TableError, count
 from calibmon.tables.times import parse_times
-from calibmon.text import show
 
 Place: TypeAlias = Callable[[int], str]
 

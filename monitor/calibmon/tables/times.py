@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from calibmon.records import SECOND, Floats
+from calibmon.model.records import SECOND, Floats
+from calibmon.model.times import DAY
+from calibmon.support.text import show
 from calibmon.tables.dates import parse_clock, parse_dates
 from calibmon.tables.numbers import Mask, blank_missing, parse_numbers, to_floats
 from calibmon.tables.options import ReadOptions, TableError
-from calibmon.text import show
-from calibmon.times import DAY
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # For each way to count time: its unit in microseconds, and its count at the start of 1970.

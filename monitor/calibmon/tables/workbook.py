@@ -8,13 +8,13 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from calibmon import extras
+from calibmon.support import extras
+from calibmon.support.text import show
 from calibmon.tables.content import as_lines
 from calibmon.tables.delimited import read_delimited
 from calibmon.tables.names import Wanted, fitting
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table
-from calibmon.text import show
 
 _ROWS_SEARCHED = 200
 

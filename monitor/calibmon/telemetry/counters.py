@@ -20,8 +20,8 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from calibmon.display import time_text
-from calibmon.records import SIDES, Rejection, Side
+from calibmon.display.formats import time_text
+from calibmon.model.records import SIDES, Rejection, Side
 from calibmon.telemetry.logs import Throttle
 
 log = logging.getLogger(__name__)

@@ -14,9 +14,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from calibmon.config import ConfigError
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
+from calibmon.model.times import parse_time
 from calibmon.service.backend import Backend
-from calibmon.times import parse_time
 from calibmon.web.body import BodyReader
 from calibmon.web.query import no_such_stream, stream_key
 from calibmon.web.responses import Json, download, result, streamed

@@ -8,8 +8,8 @@ from prometheus_client import generate_latest
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from calibmon.display import time_text
-from calibmon.records import SECOND
+from calibmon.display.formats import time_text
+from calibmon.model.records import SECOND
 from calibmon.service.backend import Backend
 from calibmon.telemetry import Telemetry
 from calibmon.web import exposition

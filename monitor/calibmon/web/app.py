@@ -13,7 +13,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from calibmon.config.settings import Settings
-from calibmon.records import SIDES
+from calibmon.model.records import SIDES
 from calibmon.service.backend import Backend, UnavailableError
 from calibmon.telemetry import Telemetry
 from calibmon.web.access import Access

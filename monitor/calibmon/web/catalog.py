@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.records import StreamKey
-from calibmon.snapshot import Snapshot
+from calibmon.model.records import StreamKey
+from calibmon.results.snapshot import Snapshot
 
 
 class Catalog:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from calibmon.kinds import KINDS
-from calibmon.records import LARGEST_VALUE, Floats
-from calibmon.snapshot import WindowStatus
+from calibmon.display.thinning import thinned
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import LARGEST_VALUE, Floats
+from calibmon.results.snapshot import WindowStatus
 from calibmon.stats.wiener import BANDS
-from calibmon.thinning import thinned
 from calibmon.web.plot import LABEL_HEIGHT, Axis, Box, Plot, area, dots, line, rule, steps
 
 COLUMNS = 500  # a long path is thinned to this many, keeping each one's extremes

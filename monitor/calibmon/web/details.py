@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 import numpy as np
 
-from calibmon.display import time_text, times_text
-from calibmon.incidents import Incident
-from calibmon.records import Floats, StreamKey
-from calibmon.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
+from calibmon.display.formats import time_text, times_text
+from calibmon.incidents.incident import Incident
+from calibmon.model.records import Floats, StreamKey
+from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
 from calibmon.web.documents import Document, summaries
 from calibmon.web.related import Relatives
 from calibmon.web.states import Places, standing_of

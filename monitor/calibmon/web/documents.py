@@ -11,10 +11,10 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.display import times_text
-from calibmon.figures import STREAM_FIGURES, WINDOW_FIGURES, Figure
-from calibmon.incidents import CAUSES, LEARNING, OFF
-from calibmon.records import StreamKey
+from calibmon.display.formats import times_text
+from calibmon.incidents.incident import CAUSES, LEARNING, OFF
+from calibmon.model.records import StreamKey
+from calibmon.results.figures import STREAM_FIGURES, WINDOW_FIGURES, Figure
 from calibmon.stats.diagnosis import diagnose
 from calibmon.web.states import NAMES, Places, Standing, window_states
 from calibmon.web.wording import doubt_sentence

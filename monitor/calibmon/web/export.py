@@ -5,9 +5,9 @@ import io
 import re
 from collections.abc import Iterator
 
-from calibmon.display import times_text
-from calibmon.records import StreamKey
-from calibmon.snapshot import Pairs
+from calibmon.display.formats import times_text
+from calibmon.model.records import StreamKey
+from calibmon.results.snapshot import Pairs
 
 SLICE = 2000
 

@@ -13,9 +13,9 @@ from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from calibmon.figures import REPORT, STREAM_FIGURES, WINDOW_FIGURES, Figure
-from calibmon.incidents import OFF
-from calibmon.snapshot import Snapshot
+from calibmon.incidents.incident import OFF
+from calibmon.results.figures import REPORT, STREAM_FIGURES, WINDOW_FIGURES, Figure
+from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import catalog_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

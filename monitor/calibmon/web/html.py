@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from starlette.responses import HTMLResponse
 
-from calibmon.display import UNDEFINED, p_text, tau_text, time_text
-from calibmon.records import SECOND
+from calibmon.display.formats import UNDEFINED, p_text, tau_text, time_text
+from calibmon.model.records import SECOND
 from calibmon.web import wording
 from calibmon.web.query import query_of
 from calibmon.web.states import STATES

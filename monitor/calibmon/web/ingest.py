@@ -10,7 +10,7 @@ from starlette.responses import Response
 
 from calibmon.config.settings import Settings
 from calibmon.decode import Decoded, Decoder
-from calibmon.records import Rejection, Side
+from calibmon.model.records import Rejection, Side
 from calibmon.service.backend import Backend
 from calibmon.telemetry import Telemetry
 from calibmon.web.body import BodyError, BodyReader

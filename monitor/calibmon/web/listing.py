@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from calibmon.records import duration_label
-from calibmon.snapshot import Snapshot
+from calibmon.model.records import duration_label
+from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import Catalog, catalog_of
 from calibmon.web.states import (
     CRITICAL,

@@ -11,10 +11,10 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from calibmon.config.settings import Settings
-from calibmon.kinds import KINDS
-from calibmon.records import StreamKey
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import StreamKey
+from calibmon.results.snapshot import StreamStatus
 from calibmon.service.backend import Backend, UnavailableError
-from calibmon.snapshot import StreamStatus
 from calibmon.telemetry import Telemetry
 from calibmon.web.charts import diagram_chart, history_chart, levels_chart, path_chart
 from calibmon.web.details import details

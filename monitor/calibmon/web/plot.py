@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.display import times_text
-from calibmon.records import LARGEST_VALUE, SECOND, Floats
+from calibmon.display.formats import times_text
+from calibmon.model.records import LARGEST_VALUE, SECOND, Floats
 
 LABEL_HEIGHT = 5.0
 NARROWEST = 0.6

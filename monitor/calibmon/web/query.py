@@ -9,9 +9,9 @@ from urllib.parse import urlencode
 from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
 
-from calibmon.kinds import KINDS
-from calibmon.records import LABELS, StreamKey, parse_threshold
-from calibmon.times import parse_duration
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import LABELS, StreamKey, parse_threshold
+from calibmon.model.times import parse_duration
 
 T = TypeVar("T")
 

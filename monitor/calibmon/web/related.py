@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibmon.records import SECOND, StreamKey
-from calibmon.snapshot import Snapshot
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import Catalog
 from calibmon.web.documents import Document, summaries
 from calibmon.web.listing import leaders, level_counts

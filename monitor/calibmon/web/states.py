@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.snapshot import Snapshot
+from calibmon.results.snapshot import Snapshot
 
 # Worst first, with the page's words.
 STATES = {

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from calibmon.kinds import KINDS
-from calibmon.records import Floats
-from calibmon.snapshot import StreamStatus
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import Floats
+from calibmon.results.snapshot import StreamStatus
 from calibmon.web.details import outcomes
 from calibmon.web.plot import Axis, Box, Plot, area, dots, line, rule
 from calibmon.web.wording import CAUSE_WORDS

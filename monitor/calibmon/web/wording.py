@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from calibmon.display import UNDEFINED
-from calibmon.figures import UNJUDGED
+from calibmon.display.formats import UNDEFINED
+from calibmon.results.figures import UNJUDGED
 from calibmon.web.states import STALE_INTERVALS, STALE_SECONDS
 
 # By incidents.CAUSES.

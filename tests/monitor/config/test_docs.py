@@ -13,7 +13,7 @@ from calibmon.config.limits import LONGEST_LABEL, MOST_MEMBERS, MOST_RECORDS
 from calibmon.config.mapping import FIELDS
 from calibmon.config.schema import Shape
 from calibmon.config.tree import dotted
-from calibmon.records import LARGEST_WINDOW
+from calibmon.model.records import LARGEST_WINDOW
 from calibmon.stats.ensemble import SMALL
 
 DOCS = Path(__file__).parents[3] / "docs"

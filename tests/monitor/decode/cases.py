@@ -5,8 +5,8 @@ import math
 
 from calibmon.config import Settings
 from calibmon.decode import Decoder, Messages, TopicDecoder
-from calibmon.records import SECOND, StreamKey
-from calibmon.times import DAY
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.times import DAY
 
 NOW = 1_772_452_800
 NOON = NOW * SECOND

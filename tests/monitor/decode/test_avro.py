@@ -15,8 +15,8 @@ from calibmon.decode import REASONS, RegistryDownError
 from calibmon.decode.formats.avro import columnar, registry
 from calibmon.decode.formats.avro.schema import Schema
 from calibmon.decode.reasons import RefusedError
-from calibmon.records import SECOND
-from calibmon.times import DAY, HOUR
+from calibmon.model.records import SECOND
+from calibmon.model.times import DAY, HOUR
 from tests.monitor.decode.cases import NOON, NOW, plain, read, refusals, rows, topic_decoder
 from tests.servers.registry import StandIn
 from tests.servers.tools import free_port, output_of

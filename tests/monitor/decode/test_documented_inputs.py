@@ -7,9 +7,9 @@ from calibmon.config import load
 from calibmon.config.limits import MOST_RECORDS
 from calibmon.decode import TopicDecoder
 from calibmon.decode.formats import documents
-from calibmon.records import SECOND, StreamKey
-from calibmon.text import MISSING_WORDS
-from calibmon.times import DAY
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.times import DAY
+from calibmon.support.text import MISSING_WORDS
 from tests.monitor.decode.cases import read, rows
 from tests.monitor.decode.test_avro import written
 from tests.servers.registry import StandIn

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from calibmon.config.limits import MOST_RECORDS
 from calibmon.decode import REASONS
-from calibmon.records import SECOND, StreamKey
-from calibmon.times import DAY, HOUR
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.times import DAY, HOUR
 from tests.monitor.decode.cases import NOON, NOW, decode, plain, read, refusals, rows, topic_decoder
 from tests.monitor.decode.test_properties import ANYTHING, JUNK, MONITORS, RECORDS, SIDE, damaged
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from calibmon.times import DAY
+from calibmon.model.times import DAY
 from tests.monitor.decode.cases import FORECAST, LEFT_OUT, NOON, NOW, decode, plain, rows, text
 
 INTERVAL = FORECAST | {"kind": "interval", "value": LEFT_OUT, "level": 0.8, "lower": 3, "upper": 9}

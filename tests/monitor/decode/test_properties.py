@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from calibmon.config import Settings
 from calibmon.decode import REASONS, Decoder
-from calibmon.records import LARGEST_VALUE, SIDES
+from calibmon.model.records import LARGEST_VALUE, SIDES
 from tests.monitor.decode.cases import FORECAST, LEFT_OUT, NOW, decode, refusals, rows, text
 
 MONITORS = [

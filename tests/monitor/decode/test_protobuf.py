@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from calibmon.config.schema_files import protobuf_type
 from calibmon.decode import REASONS
-from calibmon.records import StreamKey
-from calibmon.times import DAY
+from calibmon.model.records import StreamKey
+from calibmon.model.times import DAY
 from tests.monitor.decode.cases import NOON, NOW, read, refusals, rows, topic_decoder
 from tests.monitor.decode.test_avro import damaged
 from tests.servers.protoc import descriptor_set

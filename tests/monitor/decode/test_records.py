@@ -3,8 +3,8 @@ import math
 import pytest
 from msgspec.structs import replace
 
-from calibmon.records import StreamKey
-from calibmon.times import DAY, HOUR, MINUTE
+from calibmon.model.records import StreamKey
+from calibmon.model.times import DAY, HOUR, MINUTE
 from tests.monitor.decode.cases import (
     LEFT_OUT,
     NOON,

@@ -5,7 +5,7 @@ import math
 import pytest
 from hypothesis import strategies as st
 
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from tests import reference
 from tests.feeding import rows
 

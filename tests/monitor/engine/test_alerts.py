@@ -8,7 +8,7 @@ import pytest
 
 from calibmon import reliability_test, wiener_sup_sf
 from calibmon.engine import Engine
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.stats import ensemble
 from calibmon.stats.diagnosis import REASONS, diagnose
 from tests.feeding import batch, paired, rows, settings

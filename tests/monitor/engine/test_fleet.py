@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from calibmon.engine import Engine
-from calibmon.records import StreamKey, series_of
+from calibmon.model.records import StreamKey, series_of
 from calibmon_kernels.prefetching import CACHED_WORDS
 from tests.feeding import batch, rows, settings
 

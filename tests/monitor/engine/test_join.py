@@ -7,7 +7,7 @@ import pytest
 
 from calibmon import reliability_test
 from calibmon.engine import REASONS, Engine
-from calibmon.records import SECOND, Batch, StreamKey
+from calibmon.model.records import SECOND, Batch, StreamKey
 from calibmon.stats import climate
 from tests.feeding import batch, paired, rows, settings
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibmon.engine import Engine
-from calibmon.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, StreamKey
 from tests.feeding import batch, settings
 
 MEAN, MINUTE = StreamKey("s", "m", "mean"), 60 * SECOND

@@ -9,9 +9,9 @@ import pytest
 from calibmon.config import Settings
 from calibmon.decode import Decoder
 from calibmon.engine import Engine
-from calibmon.figures import UNJUDGED
-from calibmon.records import SECOND, SIDES, StreamKey
-from calibmon.snapshot import Waiting
+from calibmon.model.records import SECOND, SIDES, StreamKey
+from calibmon.results.figures import UNJUDGED
+from calibmon.results.snapshot import Waiting
 from tests.feeding import batch, paired, settings
 
 CASES = Path(__file__).parents[2] / "cases"

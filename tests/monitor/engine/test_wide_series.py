@@ -5,7 +5,7 @@ import random
 import pytest
 
 from calibmon.engine import Engine
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon_kernels import case_index
 from calibmon_kernels.layout import Series
 from tests import reference

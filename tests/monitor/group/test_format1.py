@@ -11,8 +11,8 @@ from calibmon.config import Settings
 from calibmon.decode import Decoder
 from calibmon.group.routing import partition_of
 from calibmon.group.shard import Shard
-from calibmon.records import SIDES, StreamKey
-from calibmon.times import parse_duration, parse_time
+from calibmon.model.records import SIDES, StreamKey
+from calibmon.model.times import parse_duration, parse_time
 from tests.integration.traffic import rows
 from tests.monitor.group.format1.make import DAYS, messages
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibmon.group.routing import LARGEST_MESSAGE, partition_of, route
-from calibmon.records import Batch, StreamKey, series_of
+from calibmon.model.records import Batch, StreamKey, series_of
 from calibmon.state.format import unpack_batch
 
 SERIES = st.sampled_from(["a", "b", "bremen/t2m", "é", "e"])

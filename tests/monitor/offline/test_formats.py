@@ -14,8 +14,8 @@ import pytest
 import xarray
 
 from calibmon import reliability_test
+from calibmon.support.text import NETCDF_FILL
 from calibmon.tables import delimited, structured
-from calibmon.text import NETCDF_FILL
 
 CASES = Path(__file__).parents[2] / "cases" / "files"
 MEAN = "--kind mean --forecast fc --observed obs"

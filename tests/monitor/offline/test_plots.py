@@ -6,10 +6,10 @@ from matplotlib.colors import same_color
 from matplotlib.figure import Figure
 
 from calibmon import reliability_test
+from calibmon.display.thinning import thinned
 from calibmon.offline import drawing
 from calibmon.offline.sample import Sample, derive
 from calibmon.stats.wiener import BANDS
-from calibmon.thinning import thinned
 
 CASES = Path(__file__).parents[2] / "cases" / "files"
 MEAN = "test t.csv --kind mean --forecast fc --observed obs"

@@ -11,8 +11,8 @@ from pyarrow import parquet
 from calibmon import reliability_test
 from calibmon.config import load
 from calibmon.experiments.processes import reliable_pairs
+from calibmon.model.times import DAY
 from calibmon.stats import climate
-from calibmon.times import DAY
 from tests.servers.calibmon import run
 
 MEAN = "t.csv --kind mean --forecast fc --observed obs"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from calibmon.engine import Engine
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.service.alert_log import AlertLog
 from tests.feeding import batch, paired, settings
 

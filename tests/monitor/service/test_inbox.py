@@ -3,7 +3,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from calibmon.records import Batch
+from calibmon.model.records import Batch
 from calibmon.service.backend import UnavailableError
 from calibmon.service.inbox import CAPACITY, MAX_CALLS, ROUND, Call, Delivery, Inbox
 

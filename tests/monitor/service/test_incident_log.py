@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from calibmon.engine import Engine
-from calibmon.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, StreamKey
 from calibmon.service.incident_log import IncidentLog
 from tests.feeding import batch, settings
 

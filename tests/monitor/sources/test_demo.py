@@ -7,8 +7,8 @@ from calibmon.cli.demo import MONITOR
 from calibmon.config import Settings
 from calibmon.decode import Decoder
 from calibmon.engine import Engine
-from calibmon.kinds import KINDS
-from calibmon.records import SIDES
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import SIDES
 from calibmon.sources.demo.simulation import (
     BAD_SERIES,
     BIASED_SERIES,

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from calibmon import reliability_test
 from calibmon.engine import Engine
-from calibmon.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, StreamKey
 from calibmon.state import ledger as ledger_module
 from calibmon.state.documents import SETTINGS, read
 from calibmon.state.inventory import stored_series

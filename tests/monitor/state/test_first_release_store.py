@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from calibmon.config import Settings
-from calibmon.records import StreamKey
+from calibmon.model.records import StreamKey
 from calibmon.state.format import pack_batch, unpack_batch
 from calibmon.state.ledger import Ledger
 from calibmon.state.store import FILE_NAME, Store

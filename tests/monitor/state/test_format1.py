@@ -9,7 +9,7 @@ import pytest
 
 from calibmon.config import Settings
 from calibmon.decode import Decoder
-from calibmon.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, StreamKey
 from calibmon.state.documents import SETTINGS as SETTINGS_KEY
 from calibmon.state.format import StateError, seal
 from calibmon.state.ledger import Ledger

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from calibmon import reliability_test
 from calibmon.engine import Engine
-from calibmon.records import StreamKey, series_of
+from calibmon.model.records import StreamKey, series_of
 from calibmon.state import ledger as ledger_module
 from calibmon.state.format import StateError, pack_batch, unpack_batch
 from calibmon.state.ledger import Ledger

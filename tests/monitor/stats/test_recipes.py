@@ -5,8 +5,8 @@ from math import nan
 import numpy as np
 import pytest
 
+from calibmon.model.times import DAY
 from calibmon.stats import climate, ensemble
-from calibmon.times import DAY
 
 MEMBERS = np.array([[4, 1, 3, 2], [nan, 5, nan, 1], [nan, nan, nan, nan]])
 

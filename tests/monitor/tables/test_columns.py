@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from calibmon.display import times_text
+from calibmon.display.formats import times_text
 from calibmon.tables.filters import Filter, select
 from calibmon.tables.options import TableError
 

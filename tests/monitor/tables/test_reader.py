@@ -15,7 +15,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pyarrow import parquet
 
-from calibmon.display import times_text
+from calibmon.display.formats import times_text
 from calibmon.tables import delimited
 from calibmon.tables.options import TableError
 

@@ -1,4 +1,4 @@
-from calibmon.records import Rejection
+from calibmon.model.records import Rejection
 from calibmon.telemetry import Telemetry
 from calibmon.telemetry.counters import KEPT_PER_REASON, LONGEST_TEXT
 

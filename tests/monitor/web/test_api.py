@@ -10,7 +10,7 @@ import pytest
 import calibmon
 from calibmon.config.http import HttpSettings
 from calibmon.config.settings import Settings
-from calibmon.records import LABELS
+from calibmon.model.records import LABELS
 from calibmon.telemetry import Telemetry
 from calibmon.web.app import create_app
 from tests.monitor.web.streams import DAY, MARKUP, START, mean_forecasts, send

@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibmon.figures import REPORT
-from calibmon.incidents import Incident
-from calibmon.records import StreamKey
-from calibmon.snapshot import Pairs, StreamStatus, WindowStatus
+from calibmon.incidents.incident import Incident
+from calibmon.model.records import StreamKey
+from calibmon.results.figures import REPORT
+from calibmon.results.snapshot import Pairs, StreamStatus, WindowStatus
 from calibmon.web.charts import COLUMNS, history_chart, path_chart
 from calibmon.web.timeline import timeline
 

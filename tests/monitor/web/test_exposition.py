@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from calibmon.figures import REPORT, WINDOW_FIGURES
-from calibmon.incidents import CAUSES, LEARNING, OFF
-from calibmon.records import StreamKey
-from calibmon.snapshot import Snapshot
+from calibmon.incidents.incident import CAUSES, LEARNING, OFF
+from calibmon.model.records import StreamKey
+from calibmon.results.figures import REPORT, WINDOW_FIGURES
+from calibmon.results.snapshot import Snapshot
 from calibmon.stats.diagnosis import REASONS
 from calibmon.web.catalog import catalog_of
 from calibmon.web.exposition import SLICE, render

@@ -8,8 +8,8 @@ import pytest
 
 import calibmon
 from calibmon import decode, engine
-from calibmon.figures import STREAM_FIGURES, UNJUDGED, WINDOW_FIGURES
-from calibmon.incidents import CAUSES
+from calibmon.incidents.incident import CAUSES
+from calibmon.results.figures import STREAM_FIGURES, UNJUDGED, WINDOW_FIGURES
 from calibmon.stats.diagnosis import REASONS
 from tests.monitor.web.streams import DAY, MARKUP, PLAIN_ALERTS, START, mean_forecasts, send
 from tests.servers.calibmon import Scrape, Service

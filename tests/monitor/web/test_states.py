@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 
-from calibmon.figures import REPORT, blank_rows
-from calibmon.records import SECOND, StreamKey
-from calibmon.snapshot import Snapshot
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.results.figures import REPORT, blank_rows
+from calibmon.results.snapshot import Snapshot
 from calibmon.web.documents import summaries
 from calibmon.web.listing import Search, leaders
 from calibmon.web.related import Relatives

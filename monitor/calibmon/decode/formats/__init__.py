@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.decode.reasons import RefusedError
-from calibmon.records import Rejection
+from calibmon.model.records import Rejection
 
 Indices: TypeAlias = NDArray[np.intp]
 # It has an attribute for each of FIELDS, which is None where the field is missing.

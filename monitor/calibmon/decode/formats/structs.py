@@ -8,7 +8,7 @@ import msgspec
 from calibmon.config.limits import LONGEST_LABEL
 from calibmon.config.mapping import FIELDS, FieldName
 from calibmon.decode.formats import ABSENT
-from calibmon.records import Side
+from calibmon.model.records import Side
 
 DEFAULTS = {f: ABSENT if f in ("value", "lower", "upper", "sd") else None for f in FIELDS}
 

@@ -21,9 +21,9 @@ from calibmon.decode.formats import ABSENT, Scaled
 from calibmon.decode.formats.documents import Seconds
 from calibmon.decode.inputs.scope import Scope
 from calibmon.decode.reasons import RefusedError
-from calibmon.records import SECOND, Floats, parse_threshold, threshold_label
-from calibmon.text import is_missing_code
-from calibmon.times import EPOCH_SECONDS_BELOW
+from calibmon.model.records import SECOND, Floats, parse_threshold, threshold_label
+from calibmon.model.times import EPOCH_SECONDS_BELOW
+from calibmon.support.text import is_missing_code
 
 _SHORT_TEXTS = list[Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST_LABEL)]]
 

@@ -24,7 +24,7 @@ from calibmon.decode.formats.documents import (
 )
 from calibmon.decode.inputs.parts import Parts
 from calibmon.decode.reasons import RefusedError
-from calibmon.text import NUMBER
+from calibmon.support.text import NUMBER
 
 _TEXTS = {str, NoneType}
 

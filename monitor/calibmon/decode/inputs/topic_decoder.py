@@ -17,7 +17,7 @@ from calibmon.decode.inputs.parts import PART_OF, Parts
 from calibmon.decode.inputs.scope import Scope
 from calibmon.decode.messages import Counts, Decoded, Messages, Part
 from calibmon.decode.validation import Validator
-from calibmon.records import SECOND, Batch, Rejection
+from calibmon.model.records import SECOND, Batch, Rejection
 
 
 class TopicDecoder:

@@ -10,7 +10,7 @@ from kafka import KafkaProducer
 from kafka.errors import KafkaError, KafkaTimeoutError
 
 from calibmon.config.kafka import KafkaSettings
-from calibmon.records import Side
+from calibmon.model.records import Side
 from calibmon.sources.demo.simulation import Feed, Record
 from calibmon.sources.kafka.clients import ConnectError, connect, explain
 from calibmon.telemetry.logs import Throttle

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from statistics import NormalDist
 from typing import TypeAlias
 
-from calibmon.records import SIDES, Side
+from calibmon.model.records import SIDES, Side
 
 Record: TypeAlias = dict[str, object]
 

@@ -7,7 +7,7 @@ import msgspec
 
 from calibmon.config.settings import Settings
 from calibmon.decode import Decoder
-from calibmon.records import SIDES, Side
+from calibmon.model.records import SIDES, Side
 from calibmon.service.backend import UnavailableError
 from calibmon.service.runner import Runner
 from calibmon.sources.demo.simulation import Feed, Record

@@ -10,7 +10,7 @@ from kafka import TopicPartition
 from calibmon.config.settings import Settings
 from calibmon.decode import Decoder, Messages, RegistryDownError, TopicDecoder
 from calibmon.heap.record_batches import Values
-from calibmon.records import Batch, Rejection, Side
+from calibmon.model.records import Batch, Rejection, Side
 from calibmon.sources.kafka.chunks import LARGEST_BATCH, Chunk, UnreadableError
 from calibmon.sources.kafka.merge import UNPACKED_BYTES, Backlog, Merged, merge
 from calibmon.sources.kafka.positions import Spans, position

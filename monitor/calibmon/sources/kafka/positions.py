@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from kafka import TopicPartition
 
 from calibmon.config.kafka import KafkaSettings
-from calibmon.records import Side
+from calibmon.model.records import Side
 from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import Any
 from kafka import TopicPartition, errors
 from kafka.protocol.consumer import OffsetSpec
 
-from calibmon.records import SIDES, Side
+from calibmon.model.records import SIDES, Side
 from calibmon.sources.kafka.positions import Span, Spans
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from calibmon.config.kafka import KafkaSettings
 from calibmon.sources.kafka.survey import Survey, take_survey
-from calibmon.text import show
+from calibmon.support.text import show
 
 # In seconds.
 LIST_EVERY = 5.0  # for patterns; the list of a large cluster is costly

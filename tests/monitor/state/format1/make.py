@@ -11,10 +11,11 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from calibmon.records import StreamKey
+
 from calibmon import reliability_test
 from calibmon.config import Settings
 from calibmon.decode import Decoder
-from calibmon.records import StreamKey
 from calibmon.state import documents
 from calibmon.state.ledger import Ledger
 from calibmon.state.store import Store

@@ -13,7 +13,7 @@ from calibmon.config.schema_registry import SchemaRegistry
 from calibmon.config.tls import Tls
 from calibmon.decode.formats.avro.schema import Schema
 from calibmon.decode.reasons import RefusedError, RegistryDownError
-from calibmon.text import show
+from calibmon.support.text import show
 
 # In seconds.
 TIMEOUT = 4.0

@@ -12,7 +12,7 @@ from calibmon.config.mapping import VERIFICATION_FIELDS, FieldMapping
 from calibmon.decode.formats import Parsed, Record, structs
 from calibmon.decode.formats.json import framing, syntax, values
 from calibmon.decode.reasons import RefusedError
-from calibmon.records import Rejection, Side
+from calibmon.model.records import Rejection, Side
 
 # No message this short can hold too many records: each takes at least "{},".
 _SHORT = 3 * MOST_RECORDS

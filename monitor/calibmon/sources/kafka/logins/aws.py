@@ -13,8 +13,8 @@ from kafka.net.sasl import register_sasl_mechanism
 from kafka.net.sasl.abc import SaslMechanism
 from kafka.net.sasl.msk import AwsMskIamClient
 
-from calibmon import extras
 from calibmon.sources.kafka.logins.base import LoginError
+from calibmon.support import extras
 
 _REGION_IN_NAME = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com(?:\.cn)?\.?$")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calibmon.records import SECOND, Floats
+from calibmon.model.records import SECOND, Floats
 
 UNDEFINED = "–"
 

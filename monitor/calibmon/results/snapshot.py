@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.figures import REPORT as REPORT
-from calibmon.figures import STREAM_REPORT, blank_rows
-from calibmon.incidents import Incident
-from calibmon.records import SIDES, Floats, Side, StreamKey
+from calibmon.incidents.incident import Incident
+from calibmon.model.records import SIDES, Floats, Side, StreamKey
+from calibmon.results.figures import REPORT as REPORT
+from calibmon.results.figures import STREAM_REPORT, blank_rows
 from calibmon.stats.single import Result
 
 # For replays: one row for each window of a stream, after each change to that stream.

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.incidents import CAUSES, OFF
-from calibmon.records import SECOND, SIDES
+from calibmon.incidents.incident import CAUSES, OFF
+from calibmon.model.records import SECOND, SIDES
 from calibmon.stats.diagnosis import REASONS
 
 SEVERITIES = ("warning", "critical")

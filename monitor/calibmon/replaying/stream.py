@@ -13,13 +13,13 @@ from calibmon.config.monitors import MonitorSettings
 from calibmon.config.settings import Settings
 from calibmon.engine import Engine
 from calibmon.heap.watch import horizon_of
-from calibmon.incidents import Incident
-from calibmon.kinds import KINDS
-from calibmon.records import SECOND, Batch, Floats, StreamKey, parse_threshold
-from calibmon.snapshot import Pairs
+from calibmon.incidents.incident import Incident
+from calibmon.model.kinds import KINDS
+from calibmon.model.records import SECOND, Batch, Floats, StreamKey, parse_threshold
+from calibmon.model.times import DAY
+from calibmon.results.snapshot import Pairs
 from calibmon.stats import inputs
-from calibmon.text import is_missing_code
-from calibmon.times import DAY
+from calibmon.support.text import is_missing_code
 
 _TRACED = ("statistic", "warning_threshold", "critical_threshold", "alert_state")
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.kinds import KINDS, Kind
-from calibmon.records import Floats
+from calibmon.model.kinds import KINDS, Kind
+from calibmon.model.records import Floats
 from calibmon_kernels.watch import constants as suspected
 
 CAUSES = ("gross_error", "frozen", "bias", "slope", "spread")

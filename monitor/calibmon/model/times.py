@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from calibmon.records import SECOND, Floats
-from calibmon.text import NUMBER, show
+from calibmon.model.records import SECOND, Floats
+from calibmon.support.text import NUMBER, show
 
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE

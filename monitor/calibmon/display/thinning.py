@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.records import Floats
+from calibmon.model.records import Floats
 
 
 def thinned(values: Floats, x: Floats | None = None, columns: int = 2000) -> NDArray[np.intp]:

@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.kinds import Kind
-from calibmon.text import NUMBER, show
+from calibmon.model.kinds import Kind
+from calibmon.support.text import NUMBER, show
 
 Floats: TypeAlias = NDArray[np.float64]
 Side: TypeAlias = Literal["forecast", "verification"]

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calibmon.records import Floats, StreamKey
+from calibmon.model.records import Floats, StreamKey
 
 # The widths of tables: time, forecast, verification and basis; and time, value and basis.
 PAIR, RECORD = 4, 3

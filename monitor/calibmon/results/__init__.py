@@ -1,0 +1,1 @@
+"""What the engine reports: the figures, and the snapshots that hold them."""
