@@ -3,8 +3,7 @@
 #   calibmon serve --config config.yaml
 #
 # Every key can also be set in the environment, such as CALIBMON_KAFKA__GROUP_ID, and
-# `calibmon check-config config.yaml` prints what is in force. docs/configuration.md has all keys,
-# and docs/monitors.md those of the monitors.
+# `calibmon check-config config.yaml` prints what is in force. docs/configuration.md has all keys.
 
 listen: 127.0.0.1:9730          # on any other address, posting needs http.write_token
 state_dir: state                # the windows live here: keep it, and back it up

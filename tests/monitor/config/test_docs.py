@@ -101,4 +101,4 @@ def test_the_limits_are_those_in_force():
         f"| {LONGEST_LABEL} characters",
         f"| {LARGEST_WINDOW:,} pairs",
     ]
-    assert [text for text in stated if text not in page("limits")] == []
+    assert [text for text in stated if text not in page("configuration", "Limits")] == []
