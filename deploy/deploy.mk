@@ -1,6 +1,6 @@
 COMPOSE ?= docker compose
 DOCKER ?= docker
-IMAGE ?= calibmon:0.1.0
+IMAGE ?= calibmon:0.3.0
 
 .PHONY: up down image image-test uplot-test generate
 

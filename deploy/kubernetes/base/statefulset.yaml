@@ -24,7 +24,7 @@ spec:
       containers:
         - name: calibmon
           # Not a public image: put yours here with `images` in your kustomization.
-          image: localhost/calibmon:0.1.0
+          image: localhost/calibmon:0.3.0
           args: [serve, --config, /etc/calibmon/config.yaml]
           env:
             - name: CALIBMON_HTTP__WRITE_TOKEN
