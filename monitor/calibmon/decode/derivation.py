@@ -14,7 +14,6 @@ from calibmon.decode.target_codes import TargetCodes
 from calibmon.decode.validation import DistributionKey
 from calibmon.model.kinds import Kind
 from calibmon.model.records import (
-    LARGEST_VALUE,
     Event,
     Floats,
     StreamKey,
@@ -22,12 +21,15 @@ from calibmon.model.records import (
     denoise_level,
     parse_threshold,
 )
-from calibmon.stats import climate, ensemble, normal
+from calibmon.stats import climate, derived, ensemble
 
 log = logging.getLogger(__name__)
 
 MOST_WARNINGS = 100
 _NUMBERS_AT_ONCE = 2**18  # bounds the copies that sorting and summing make
+
+_Threshold = tuple[float | None, Event]
+_NO_THRESHOLD: _Threshold = None, ">"
 
 
 class Rows(NamedTuple):
@@ -46,7 +48,7 @@ class _Forecast(NamedTuple):
     kind: Kind
     value: Floats
     level: float | None = None
-    threshold: tuple[float | None, Event] = (None, ">")
+    threshold: _Threshold = _NO_THRESHOLD
     basis: Floats | None = None
     interval: Floats | None = None
 
@@ -123,48 +125,50 @@ class Deriver:
 
 
 def _of_ensembles(monitor: MonitorSettings, members: Floats, time: Floats) -> Iterator[_Forecast]:
-    mean, usual = ensemble.mean(members), _climate_normal(monitor, time)
-    yield _Forecast("mean", mean)
-    for threshold, event in _thresholds(monitor):
-        chance = ensemble.probability(members, threshold + usual, event)
-        yield _Forecast("probability", chance, threshold=(threshold, event), basis=usual)
-    for level in _levels(monitor.ensemble.levels):
-        value, true_level = ensemble.quantile(members, level)
-        yield _Forecast("quantile", value, level, basis=true_level)
-    for coverage in _levels(monitor.ensemble.coverages):
-        lower, upper, true_level = ensemble.interval(members, coverage)
-        columns = np.array([upper, mean, ensemble.variance(members), ensemble.sizes(members)])
-        yield _Forecast("interval", lower, coverage, basis=true_level, interval=columns)
+    usual = _climate_normal(monitor, time)
+    for kind, level, (threshold, event) in _wanted(monitor):
+        found = derived.of_ensembles(members, kind, level, (threshold or 0.0) + usual, event)
+        interval = None
+        if found.upper is not None:
+            moments = ensemble.mean(members), ensemble.variance(members), ensemble.sizes(members)
+            interval = np.array([found.upper, *moments])
+        basis = usual if kind == "probability" else found.levels
+        yield _Forecast(kind, found.value, level, (threshold, event), basis, interval)
 
 
 def _of_normals(
     monitor: MonitorSettings, mean: Floats, sd: Floats, time: Floats
 ) -> Iterator[_Forecast]:
     usual = _climate_normal(monitor, time)
-    yield _Forecast("mean", mean)
-    for threshold, event in _thresholds(monitor):
-        chance = normal.probability(mean, sd, threshold + usual, event)
-        yield _Forecast("probability", chance, threshold=(threshold, event), basis=usual)
-    for level in _levels(monitor.ensemble.levels):
-        value = normal.quantile(mean, sd, level)
-        yield _Forecast("quantile", np.clip(value, -LARGEST_VALUE, LARGEST_VALUE), level)
-    for coverage in _levels(monitor.ensemble.coverages):
-        lower, upper = np.clip(normal.interval(mean, sd, coverage), -LARGEST_VALUE, LARGEST_VALUE)
-        yield _Forecast("interval", lower, coverage, interval=with_upper(upper))
+    for kind, level, (threshold, event) in _wanted(monitor):
+        found = derived.of_normals(mean, sd, kind, level, (threshold or 0.0) + usual, event)
+        interval = None if found.upper is None else with_upper(found.upper)
+        basis = usual if kind == "probability" else None
+        yield _Forecast(kind, found.value, level, (threshold, event), basis, interval)
 
 
 def _of_quantiles(
     monitor: MonitorSettings, levels: tuple[float, ...], values: Floats
 ) -> Iterator[_Forecast]:
-    for level, column in zip(levels, values.T, strict=True):
+    columns = dict(zip(levels, values.T, strict=True))
+    for level, column in columns.items():
         yield _Forecast("quantile", column, level)
-    columns = {round(level, 9): column for level, column in zip(levels, values.T, strict=True)}
     for coverage in _levels(monitor.ensemble.coverages):
-        low, high = (columns.get(round((1 + sign * coverage) / 2, 9)) for sign in (-1, 1))
-        if low is not None and high is not None:
-            # Bounds that cross still span an interval. A missing one withdraws it.
-            lower, upper = np.minimum(low, high), np.maximum(low, high)
+        if bounds := derived.bounding_levels(levels, coverage):
+            lower, upper, _ = derived.of_bounds(columns[bounds[0]], columns[bounds[1]])
+            assert upper is not None
             yield _Forecast("interval", lower, coverage, interval=with_upper(upper))
+
+
+def _wanted(monitor: MonitorSettings) -> Iterator[tuple[Kind, float | None, _Threshold]]:
+    """The kind, level and threshold of each stream that an ensemble or a normal feeds."""
+    yield "mean", None, _NO_THRESHOLD
+    for threshold in _thresholds(monitor):
+        yield "probability", None, threshold
+    for level in _levels(monitor.ensemble.levels):
+        yield "quantile", level, _NO_THRESHOLD
+    for coverage in _levels(monitor.ensemble.coverages):
+        yield "interval", coverage, _NO_THRESHOLD
 
 
 def _climate_normal(monitor: MonitorSettings, time: Floats) -> Floats:
