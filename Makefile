@@ -3,13 +3,17 @@ BIN := .venv/bin
 KAFKA_PORT ?= 9092
 WORKERS ?= 2
 
-.PHONY: run test lint kafka bench
+.PHONY: run test quick lint kafka bench
 
 run: .venv/.run
 	$(BIN)/calibmon demo
 
 test: lint
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
+
+quick: lint
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-servers -rfE \
+		tests/kernels tests/monitor tests/test_docs.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

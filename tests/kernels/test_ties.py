@@ -12,6 +12,7 @@ from calibmon.engine import Engine
 from calibmon.model.records import StreamKey
 from tests import reference
 from tests.feeding import batch, paired, rows, settings
+from tests.servers.tools import ROOT
 
 SMALL = st.integers(0, 5).map(float)
 LEVEL = st.sampled_from([0.1, 0.5, 0.75])
@@ -84,8 +85,10 @@ def test_zeros_at_night_do_not_excuse_the_day(factor, words):
     assert track.statistic[-1] > track.threshold[-1]
 
 
-def test_the_solar_file(data):
-    table = np.genfromtxt(data.parent / "cases" / "files" / "solar.csv", delimiter=",", names=True)
+def test_the_solar_file():
+    table = np.genfromtxt(
+        ROOT / "tests" / "cases" / "files" / "solar.csv", delimiter=",", names=True
+    )
     for name, expected in {
         "q50_times_10": 6.149187,
         "q50_tenth": 6.149187,

@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
 import httpx
@@ -90,10 +91,20 @@ class Service:
         self.state_dir = Path(self.config["state_dir"])
         self.config_file = self.folder / "config.yaml"
         self.log = self.folder / "log"
-        # Replace this for TLS or a token.
-        self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
-        self.process = None
+        self.process = self._http = None
         self._env, self._command, self._options = env, command, options
+
+    @property
+    def http(self):
+        """A client of this service. Set another for TLS or a token."""
+        if self._http is None or self._http.is_closed:
+            self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        return self._http
+
+    @http.setter
+    def http(self, client):
+        self._http = client
+        weakref.finalize(self, client.close)  # for a service that is used outside a `with` block
 
     def __enter__(self):
         try:
@@ -104,6 +115,8 @@ class Service:
 
     def __exit__(self, *_):
         self.kill()
+        if self._http:
+            self._http.close()
 
     def write_config(self):
         self.config_file.write_text(yaml.safe_dump(self.config))

@@ -18,6 +18,8 @@ ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "calibmon-tests"
 
+may_start_servers = True  # `pytest --no-servers` clears it
+
 
 def unavailable(reason):
     """Skip the test, except in CI, where a skip would hide a missing install step."""
@@ -61,6 +63,8 @@ _PORTS = _own_ports()
 
 def free_port():
     """A loopback port that stays free while its server starts, or restarts."""
+    if not may_start_servers:
+        pytest.skip("it needs a server")
     for port in _PORTS:
         with socket.socket() as probe, suppress(OSError):
             probe.bind(("127.0.0.1", port))

@@ -8,12 +8,12 @@ fields, so the rules stand in one place.
 
 from calibmon.decode.decoder import Decoder
 from calibmon.decode.inputs.topic_decoder import TopicDecoder
-from calibmon.decode.messages import Counts, Decoded, Messages
+from calibmon.decode.messages import DecodeCounts, Decoded, Messages
 from calibmon.decode.reasons import REASONS, RegistryDownError
 
 __all__ = [
     "REASONS",
-    "Counts",
+    "DecodeCounts",
     "Decoded",
     "Decoder",
     "Messages",

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from calibmon.config.settings import Settings
 from calibmon.decode.bulk import EXACT_TIMES, BulkReader, BulkRecords
-from calibmon.decode.derivation import Deriver, Rows, with_upper
+from calibmon.decode.derivation import BatchRows, Deriver, with_upper
 from calibmon.decode.formats import Indices, Parsed, origins
-from calibmon.decode.messages import Counts, Decoded
+from calibmon.decode.messages import DecodeCounts, Decoded
 from calibmon.decode.reasons import RefusedError
 from calibmon.decode.target_codes import REFUSED, Takes, TargetCodes
 from calibmon.decode.validation import Validator
@@ -35,7 +35,7 @@ class Batcher:
         """Also gives the place of the record behind each row. `now` is in microseconds."""
         if self._targets.size() > self._most_targets:
             self._targets = TargetCodes(self._validator, self._side)
-        counts = Counts()
+        counts = DecodeCounts()
         table = self._bulk.read(parsed.records, self._targets, now)
         rejections, numbers = self._read_the_rest(parsed, table, counts, now)
         counts.accepted = Counter({self._side: len(parsed.records) - len(rejections)})
@@ -53,7 +53,7 @@ class Batcher:
         return decoded, places
 
     def _read_the_rest(
-        self, parsed: Parsed, table: BulkRecords, counts: Counts, now: float
+        self, parsed: Parsed, table: BulkRecords, counts: DecodeCounts, now: float
     ) -> tuple[list[Rejection], dict[int, Floats]]:
         """Fills in what the bulk reading left. Returns those refused, and members or quantiles."""
         rejections, numbers, validator = [], {}, self._validator
@@ -84,12 +84,12 @@ class Batcher:
         return rejections, numbers
 
     def _assemble(
-        self, table: BulkRecords, numbers: dict[int, Floats], counts: Counts
+        self, table: BulkRecords, numbers: dict[int, Floats], counts: DecodeCounts
     ) -> tuple[Batch, Indices]:
         takes = self._targets.takes(table.code)
         places = np.flatnonzero((takes == Takes.VALUE) | (takes == Takes.BOUNDS))
         interval = with_upper(table.second[places]) if (takes == Takes.BOUNDS).any() else None
-        rows = Rows(places, table.code[places], table.value[places], None, interval)
+        rows = BatchRows(places, table.code[places], table.value[places], None, interval)
         if len(whole := np.flatnonzero(takes >= Takes.MEAN_AND_SD)):
             derived, counts.crossing = self._deriver.derive(table, whole, numbers, self._targets)
             rows = _in_order([rows, *derived])
@@ -122,7 +122,7 @@ def _renumber(codes: Indices) -> tuple[Indices, NDArray[np.int32]]:
     return np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[codes]
 
 
-def _in_order(parts: list[Rows]) -> Rows:
+def _in_order(parts: list[BatchRows]) -> BatchRows:
     """The rows of all, in the order of their records."""
     order = np.argsort(np.concatenate([part.places for part in parts]), kind="stable")
 
@@ -136,4 +136,4 @@ def _in_order(parts: list[Rows]) -> Rows:
         ]
         return np.concatenate(filled, axis=-1).take(order, axis=-1)
 
-    return Rows(*map(joined, zip(*parts, strict=True)))
+    return BatchRows(*map(joined, zip(*parts, strict=True)))

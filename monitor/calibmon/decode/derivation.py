@@ -32,7 +32,7 @@ _Threshold = tuple[float | None, Event]
 _NO_THRESHOLD: _Threshold = None, ">"
 
 
-class Rows(NamedTuple):
+class BatchRows(NamedTuple):
     """Columns of a batch, and the place of the record behind each row."""
 
     places: Indices
@@ -65,7 +65,7 @@ class Deriver:
 
     def derive(
         self, table: BulkRecords, places: Indices, numbers: dict[int, Floats], targets: TargetCodes
-    ) -> tuple[list[Rows], int]:
+    ) -> tuple[list[BatchRows], int]:
         """The rows of the records at `places`, and how many of them have quantiles that cross.
 
         `numbers` are the members or quantiles by place.
@@ -91,7 +91,7 @@ class Deriver:
                     )
                     for k in keys
                 ]
-                found.append(Rows(piece, np.array(codes)[which], value, basis, interval))
+                found.append(BatchRows(piece, np.array(codes)[which], value, basis, interval))
         return found, crossing
 
     def _pieces(

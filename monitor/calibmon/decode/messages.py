@@ -27,7 +27,7 @@ class Messages:
 
 
 @dataclass(slots=True)
-class Counts:
+class DecodeCounts:
     accepted: Counter[Side] = field(default_factory=Counter)  # an ensemble is one record
     missing: Counter[Side] = field(default_factory=Counter)  # values dropped as missing
     crossing: int = 0  # sets of quantiles that do not rise with their levels
@@ -38,7 +38,7 @@ class Counts:
 class Decoded:
     batch: Batch
     rejections: list[Rejection]  # in order of arrival
-    counts: Counts
+    counts: DecodeCounts
     unreadable: int  # messages that were refused whole, each with one rejection
     origins: Callable[[Indices], tuple[Indices, Indices]]  # `origin` for many rows
 

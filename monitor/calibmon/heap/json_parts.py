@@ -10,12 +10,12 @@ from calibmon.heap.record_batches import PADDING, BatchInfo, Unpacked, Values
 from calibmon_kernels import json_parts as kernels
 from calibmon_kernels.json_parts import LABELS, ONLY_NULL, START, TIMES, VALUES, WORD
 
-__all__ = ["LABELS", "ONLY_NULL", "TIMES", "VALUES", "Parts", "Splitter"]
+__all__ = ["LABELS", "ONLY_NULL", "TIMES", "VALUES", "JsonParts", "Splitter"]
 
 _SMALLEST_RECORD = 16  # on average; there is no room for more
 
 
-class Parts(NamedTuple):
+class JsonParts(NamedTuple):
     # JSON that has not been checked: two arrays of objects, an array, and an object.
     labels: memoryview
     times: memoryview
@@ -37,7 +37,7 @@ class Splitter:
         fields = np.cumsum(sizes) - sizes, sizes, list(parts.values())
         self._fields = np.column_stack(fields).astype(np.int64)
 
-    def split(self, messages: Values, largest: int) -> Parts | None:
+    def split(self, messages: Values, largest: int) -> JsonParts | None:
         """None unless each is an object of scalars or an array of such, and none is larger."""
         data, spans = messages.data, messages.spans()
         sizes = spans[:, 1] - spans[:, 0]
@@ -61,7 +61,7 @@ class Splitter:
         labels, times, values, others = (out[a:b].data for a, b in zip(starts, ends, strict=True))
         records = records[:count]
         which = records[:, LABELS], records[:, TIMES]
-        return Parts(labels, times, values, others, *which, records[:, START:], firsts)
+        return JsonParts(labels, times, values, others, *which, records[:, START:], firsts)
 
 
 def _words(data: bytes | memoryview) -> NDArray[np.int64]:

@@ -11,9 +11,9 @@ from calibmon.config.templates import Reference, parse_reference
 from calibmon.decode.formats import ABSENT
 from calibmon.decode.formats.documents import look_up
 from calibmon.decode.inputs.encodings import Encoding
-from calibmon.decode.inputs.parts import Parts
+from calibmon.decode.inputs.parts import MessageParts
 from calibmon.inspection.guessing import FORECAST_WORDS, VERIFICATION_WORDS, Guess
-from calibmon.inspection.samples import Sample
+from calibmon.inspection.samples import TopicSample
 from calibmon.inspection.survey import Field, survey
 from calibmon.model.records import Side
 
@@ -28,7 +28,7 @@ class Proposal:
 
 
 def propose(
-    sample: Sample, settings: Settings, encoding: dict[str, Any], side: Side | None
+    sample: TopicSample, settings: Settings, encoding: dict[str, Any], side: Side | None
 ) -> Proposal:
     """`encoding` has an input's keys for the format. Raises ValueError if nothing is readable."""
     is_framed = any(
@@ -48,7 +48,7 @@ def propose(
         mend = ". Give --schema-registry, --schema-file or --descriptor-set" * ("binary" in problem)
         raise ValueError(f"{sample.topic}: {problem}{mend}")
 
-    parts = Parts(sample.messages, formats.read_keys)
+    parts = MessageParts(sample.messages, formats.read_keys)
     keys = [key for key in parts.column(Reference("key")) if key is not ABSENT]
     objects = formats.read_keys(sample.messages).objects if keys else []
     around = survey(objects, "@key") if any(objects) else survey(keys, "@key")

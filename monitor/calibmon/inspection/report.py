@@ -12,7 +12,7 @@ from calibmon.config.kafka import KafkaSettings
 from calibmon.config.schema_registry import SchemaRegistry
 from calibmon.config.settings import Settings
 from calibmon.inspection.proposal import propose
-from calibmon.inspection.samples import Sample
+from calibmon.inspection.samples import TopicSample
 from calibmon.inspection.trial import describe
 from calibmon.model.records import Side
 
@@ -32,7 +32,7 @@ def overridden(kafka: KafkaSettings, servers: str | None, registry: str | None) 
 
 
 def lines(
-    samples: Sequence[Sample],
+    samples: Sequence[TopicSample],
     settings: Settings,
     is_configured: bool,
     encoding: dict[str, Any],

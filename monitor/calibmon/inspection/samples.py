@@ -15,12 +15,12 @@ LARGEST_READ = 16 * 2**20  # of a file
 _KEYED = re.compile(rb"([^\t]*[^\s,][^\t]*)\t(\s*[\[{].*|null)", re.DOTALL)
 
 
-class Sample(NamedTuple):
+class TopicSample(NamedTuple):
     topic: str
     messages: Messages
 
 
-def take(source: str, kafka: KafkaSettings, count: int) -> Sample:
+def take(source: str, kafka: KafkaSettings, count: int) -> TopicSample:
     """`source` is a topic, a file that is named as its topic, or TOPIC=FILE."""
     topic, path = Path(source).stem, Path(source)
     is_name = re.fullmatch(r"[\w.-]+", source, re.ASCII) and not path.suffix.startswith(".json")
@@ -31,13 +31,13 @@ def take(source: str, kafka: KafkaSettings, count: int) -> Sample:
         path = Path(name)
     with path.open("rb") as file:
         keys, values = _split(file.read(LARGEST_READ), is_cut=bool(file.read(1)), count=count)
-    return Sample(topic, Messages(values, keys, topics=[topic] * len(values)))
+    return TopicSample(topic, Messages(values, keys, topics=[topic] * len(values)))
 
 
-def of_topic(topic: str, kafka: KafkaSettings, count: int) -> Sample:
+def of_topic(topic: str, kafka: KafkaSettings, count: int) -> TopicSample:
     from calibmon.sources.kafka.sample import sample  # it loads Numba, which a file does not need
 
-    return Sample(topic, sample(kafka, topic, count))
+    return TopicSample(topic, sample(kafka, topic, count))
 
 
 def _split(data: bytes, is_cut: bool, count: int) -> tuple[list[bytes | None], list[bytes | None]]:

@@ -13,7 +13,7 @@ from calibmon.config.kafka import KafkaSettings
 from calibmon.config.settings import Settings
 from calibmon.decode import Decoded, Decoder, TopicDecoder
 from calibmon.display.formats import time_text
-from calibmon.inspection.samples import Sample
+from calibmon.inspection.samples import TopicSample
 from calibmon.model.records import SECOND, StreamKey, Target, duration_label, series_of
 from calibmon.support.text import show
 
@@ -44,7 +44,7 @@ class Causes:
         ]
 
 
-def describe(samples: Sequence[Sample], settings: Settings) -> Iterator[str]:
+def describe(samples: Sequence[TopicSample], settings: Settings) -> Iterator[str]:
     kafka, rows = settings.kafka or KafkaSettings(), list[Row]()
     for topic, messages in samples:
         side = kafka.side_of(topic)

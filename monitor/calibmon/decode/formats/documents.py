@@ -45,7 +45,7 @@ class Failure(NamedTuple):
 
 
 @dataclass(slots=True)
-class Documents:
+class ParsedDocuments:
     """The objects in some messages, in their order. A tombstone has an empty one."""
 
     objects: list[Any]
@@ -53,7 +53,7 @@ class Documents:
     failures: list[Failure] = field(default_factory=list)
 
     @classmethod
-    def of(cls, results: list[Any], failures: list[Failure]) -> "Documents":
+    def of(cls, results: list[Any], failures: list[Failure]) -> "ParsedDocuments":
         """From an object or a list of them for each message."""
         if list not in set(map(type, results)):
             return cls(results, np.arange(len(results)), failures)
@@ -63,7 +63,7 @@ class Documents:
 
 
 class DocumentFormat(Protocol):
-    def read(self, messages: Messages) -> Documents:
+    def read(self, messages: Messages) -> ParsedDocuments:
         """It may leave out the fields that were not selected."""
 
 

@@ -9,8 +9,8 @@ from google.protobuf.message import DecodeError
 from calibmon.decode.formats import bounded, schema_ids
 from calibmon.decode.formats.documents import (
     MOST_CONTAINERS,
-    Documents,
     Failure,
+    ParsedDocuments,
     Seconds,
     Selection,
     too_many_values,
@@ -39,7 +39,7 @@ class Protobuf:
         self._whole: dict[str, _Convert] = {}
         self._convert = self._fields(descriptor, selection)
 
-    def read(self, messages: Messages) -> Documents:
+    def read(self, messages: Messages) -> ParsedDocuments:
         results, failures = list[Any](), []
         for index, value in enumerate(messages.values):
             try:
@@ -47,7 +47,7 @@ class Protobuf:
             except RefusedError as error:
                 results.append([])
                 failures.append(Failure(index, None, error.bare()))
-        return Documents.of(results, failures)
+        return ParsedDocuments.of(results, failures)
 
     def _one(self, data: bytes) -> Any:
         if len(bounded(data, self._largest)) > LARGEST_MESSAGE:

@@ -7,7 +7,7 @@ import numpy as np
 from calibmon.config import schema_files
 from calibmon.config.inputs import Input
 from calibmon.config.settings import Settings
-from calibmon.decode.formats.documents import DocumentFormat, Documents, select
+from calibmon.decode.formats.documents import DocumentFormat, ParsedDocuments, select
 from calibmon.decode.formats.json.nested import NestedJson
 from calibmon.decode.messages import Messages, Part
 
@@ -52,12 +52,12 @@ class Encoding:
         else:
             self.values = NestedJson(selection, largest)
 
-    def read_keys(self, messages: Messages) -> Documents:
+    def read_keys(self, messages: Messages) -> ParsedDocuments:
         """Keys are JSON, or Avro where the values come with a registry."""
         keys = Messages(messages.keys or [], headers=messages.headers)
         documents = self._json_keys.read(keys)
         if self._avro_keys and documents.failures:
             avro = self._avro_keys.read(keys)
             both = [*avro.messages, *documents.messages]
-            documents = Documents(avro.objects + documents.objects, np.array(both, np.intp))
+            documents = ParsedDocuments(avro.objects + documents.objects, np.array(both, np.intp))
         return documents

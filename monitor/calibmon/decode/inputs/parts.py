@@ -6,7 +6,7 @@ from typing import Any
 
 from calibmon.config.templates import Reference
 from calibmon.decode.formats import ABSENT
-from calibmon.decode.formats.documents import Documents, Seconds, look_up
+from calibmon.decode.formats.documents import ParsedDocuments, Seconds, look_up
 from calibmon.decode.messages import Messages, Part
 
 PART_OF: dict[str, Part] = {
@@ -17,10 +17,12 @@ PART_OF: dict[str, Part] = {
 }
 
 
-class Parts:
+class MessageParts:
     """Each column has a value for each message, or ABSENT."""
 
-    def __init__(self, messages: Messages, read_keys: Callable[[Messages], Documents]) -> None:
+    def __init__(
+        self, messages: Messages, read_keys: Callable[[Messages], ParsedDocuments]
+    ) -> None:
         self._messages, self._read_keys = messages, read_keys
         self._keys: list[Any] | None = None
 

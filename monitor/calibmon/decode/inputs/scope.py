@@ -15,14 +15,14 @@ from calibmon.config.templates import Reference
 from calibmon.decode.formats import ABSENT, Indices
 from calibmon.decode.formats.documents import (
     OBJECTS,
-    Documents,
+    ParsedDocuments,
     are_objects,
     has_absent,
     look_up,
     or_else,
     too_many_records,
 )
-from calibmon.decode.inputs.parts import Parts
+from calibmon.decode.inputs.parts import MessageParts
 from calibmon.decode.reasons import RefusedError
 from calibmon.support.text import NUMBER
 
@@ -32,7 +32,7 @@ _TEXTS = {str, NoneType}
 class Scope:
     """It starts with a record for each document. `keep` narrows it, and `expand` widens it."""
 
-    def __init__(self, documents: Documents, parts: Parts) -> None:
+    def __init__(self, documents: ParsedDocuments, parts: MessageParts) -> None:
         self._documents, self._parts = documents, parts
         self.document: Indices = np.arange(len(documents.objects))  # of each record
         self._objects = documents.objects

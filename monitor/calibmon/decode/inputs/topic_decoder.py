@@ -13,9 +13,9 @@ from calibmon.decode.batching import Batcher
 from calibmon.decode.formats import Indices
 from calibmon.decode.inputs.encodings import Encoding
 from calibmon.decode.inputs.mapper import Mapper
-from calibmon.decode.inputs.parts import PART_OF, Parts
+from calibmon.decode.inputs.parts import PART_OF, MessageParts
 from calibmon.decode.inputs.scope import Scope
-from calibmon.decode.messages import Counts, Decoded, Messages, Part
+from calibmon.decode.messages import DecodeCounts, Decoded, Messages, Part
 from calibmon.decode.validation import Validator
 from calibmon.model.records import SECOND, Batch, Rejection
 
@@ -47,7 +47,7 @@ class TopicDecoder:
         unreadable, is_taken = 0, np.zeros(len(messages.values), np.bool_)
         for encoding, readings in self._groups:
             documents = encoding.values.read(messages)
-            parts = Parts(messages, encoding.read_keys)
+            parts = MessageParts(messages, encoding.read_keys)
             for reading in readings:
                 scope = Scope(documents, parts)
                 parsed = reading.mapper.parse(scope, messages.values)
@@ -63,7 +63,7 @@ class TopicDecoder:
                 unreadable += record is None
                 is_taken[message] = True
 
-        counts = Counts(skipped=int(np.count_nonzero(~is_taken)))
+        counts = DecodeCounts(skipped=int(np.count_nonzero(~is_taken)))
         for decoded, _ in found:
             rejections += decoded.rejections
             counts.accepted += decoded.counts.accepted

@@ -27,7 +27,7 @@ class Piece:
     origin: Callable[[int], str]  # of a row
 
 
-class Feed:
+class TopicFeed:
     def __init__(
         self, side: Side, settings: Callable[[], Settings], telemetry: Telemetry, spans: Spans
     ) -> None:

@@ -10,7 +10,7 @@ from calibmon.config.settings import Settings
 from calibmon.heap import json_parts
 from calibmon.sources.kafka.clients import connect
 from calibmon.sources.kafka.consumer import FETCH_BYTES, ChunkConsumer
-from calibmon.sources.kafka.feed import Feed, Piece
+from calibmon.sources.kafka.feed import Piece, TopicFeed
 from calibmon.sources.kafka.merge import Backlog
 from calibmon.sources.kafka.positions import Positions, Spans, report_gap, resume, saved_epoch
 from calibmon.telemetry import Telemetry
@@ -33,13 +33,13 @@ class Reader:
         json_parts.warm_up()
         self.spans, self._telemetry = spans, telemetry
         # Topics that the same inputs read are merged, since one may revise another.
-        feeds: dict[Hashable, Feed] = {}
-        self._feed_of: dict[TopicPartition, Feed] = {}
+        feeds: dict[Hashable, TopicFeed] = {}
+        self._feed_of: dict[TopicPartition, TopicFeed] = {}
         for partition in sorted(spans):
             side = kafka.side_of(partition.topic)
             assert side
             alike = side, *map(id, kafka.inputs_of(partition.topic))
-            feed = feeds.setdefault(alike, Feed(side, settings, telemetry, spans))
+            feed = feeds.setdefault(alike, TopicFeed(side, settings, telemetry, spans))
             self._feed_of[partition] = feed
         self._feeds = list(feeds.values())
         self._backlogs: dict[TopicPartition, Backlog] = {}

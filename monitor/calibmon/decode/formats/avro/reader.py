@@ -12,8 +12,8 @@ from calibmon.decode.formats import bounded, schema_ids
 from calibmon.decode.formats.avro import columnar, registry
 from calibmon.decode.formats.avro.schema import Schema
 from calibmon.decode.formats.documents import (
-    Documents,
     Failure,
+    ParsedDocuments,
     Selection,
     are_objects,
     too_many_records,
@@ -86,7 +86,7 @@ class Avro:
     def __init__(self, schemas: Schemas, selection: Selection, largest: int) -> None:
         self._schemas, self._selection, self._largest = schemas, selection, largest
 
-    def read(self, messages: Messages) -> Documents:
+    def read(self, messages: Messages) -> ParsedDocuments:
         values = messages.values
         results: list[Any] = [[]] * len(values)
         failures: list[Failure] = []
@@ -114,10 +114,10 @@ class Avro:
                     )
                     found[index] = []
             if len(found) == len(results):
-                return Documents.of(found, failures)
+                return ParsedDocuments.of(found, failures)
             for place, result in zip(places, found, strict=True):
                 results[place] = result
-        return Documents.of(results, failures)
+        return ParsedDocuments.of(results, failures)
 
     def _groups(
         self, messages: Messages, results: list[Any], failures: list[Failure]

@@ -28,7 +28,7 @@ _LARGEST_ANSWER = 8 * 2**20
 _NO_SUCH_SCHEMA = 40403
 
 
-class Registry:
+class RegistryClient:
     def __init__(self, settings: SchemaRegistry) -> None:
         self._settings = settings
         self._schemas: dict[str, Schema] = {}
@@ -162,6 +162,6 @@ def _cause(error: Exception) -> str:
 
 
 @lru_cache(8)
-def shared(settings: SchemaRegistry) -> Registry:
+def shared(settings: SchemaRegistry) -> RegistryClient:
     """One for the process, so that a new decoder needs no registry for the schemas in use."""
-    return Registry(settings)
+    return RegistryClient(settings)

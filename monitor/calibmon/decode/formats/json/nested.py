@@ -7,8 +7,8 @@ import msgspec
 from calibmon.decode.formats.documents import (
     MOST_CONTAINERS,
     MOST_VALUES,
-    Documents,
     Failure,
+    ParsedDocuments,
     Selection,
     selected_type,
     too_many_values,
@@ -28,7 +28,7 @@ class NestedJson:
         self._message = msgspec.json.Decoder(root | list[root], float_hook=float)  # type: ignore[valid-type]
         self._object = msgspec.json.Decoder(root, float_hook=float)
 
-    def read(self, messages: Messages) -> Documents:
+    def read(self, messages: Messages) -> ParsedDocuments:
         texts = messages.values
         short = min(MOST_CONTAINERS, self._largest)
         if max(map(len, filter(None, texts)), default=0) > short:
@@ -44,7 +44,7 @@ class NestedJson:
             except RefusedError as error:
                 results[index] = []
                 failures.append(Failure(index, None, error.bare()))
-        return Documents.of(results, failures)
+        return ParsedDocuments.of(results, failures)
 
     def _carefully(self, message: bytes, index: int, failures: list[Failure]) -> list[Any]:
         containers = message.count(b"{") + message.count(b"[")
