@@ -49,8 +49,10 @@ def command(
     """
     from calibmon.config import load
     from calibmon.config.kafka import KafkaSettings
+    from calibmon.heap.compiling import interpret_unless_cached
     from calibmon.inspection import report, samples
 
+    interpret_unless_cached()
     settings = load(config)
     kafka = report.overridden(settings.kafka or KafkaSettings(), bootstrap_servers, schema_registry)
     settings = settings.model_copy(update={"kafka": kafka})

@@ -35,7 +35,7 @@ def take(source: str, kafka: KafkaSettings, count: int) -> TopicSample:
 
 
 def of_topic(topic: str, kafka: KafkaSettings, count: int) -> TopicSample:
-    from calibmon.sources.kafka.sample import sample  # it loads Numba, which a file does not need
+    from calibmon.sources.kafka.sample import sample  # only now may the kernels be imported
 
     return TopicSample(topic, sample(kafka, topic, count))
 

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from calibmon.cli.inspect import command
 from tests.monitor.decode.test_avro import ONE, READING
+from tests.servers.calibmon import run
 from tests.servers.tools import ROOT
 
 CASES = ROOT / "tests" / "cases"
@@ -84,6 +85,22 @@ def test_each_forecast_without_a_partner_gets_its_cause(tmp_path):
         "earlier than",
     ):
         assert words in output
+
+
+def test_a_reading_halfway_between_steps_joins_as_in_the_service(tmp_path):
+    monitor = {"join": {"step": "1h", "tolerance": "30m"}}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump({"monitors": [monitor]}))
+    record = {"series": "a", "kind": "mean", "value": 1}
+    for hour in (0, 1):  # rounding halves to the even step would join only one of these
+        forecast = lines(tmp_path / "forecasts", record | {"valid_time": 3600 * hour + 3600})
+        reading = lines(tmp_path / "verifications", record | {"valid_time": 3600 * hour + 1800})
+        assert "1 of 1" in inspect(forecast, reading, "--config", tmp_path / "c.yaml")
+
+
+def test_it_does_not_wait_for_the_kernels_to_compile(tmp_path):
+    done = run("inspect", *files("wide-quantiles"), env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert (done.stdout, done.stderr) == (inspect(*files("wide-quantiles")), "")
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_run_of_steps_gets_each_and_its_text_cannot_steer_the_terminal(tmp_path):
