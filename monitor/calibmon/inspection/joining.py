@@ -18,7 +18,7 @@ from calibmon.model.records import LARGEST_WINDOW, Batch, StreamKey, series_of
 
 MOST_LINES = 12  # of each list
 # Without compiled kernels, so many forecasts take some seconds.
-MOST_INTERPRETED = 5000
+MOST_INTERPRETED = 4000
 
 _REFUSALS = {
     "no_monitor": "records have no monitor",
@@ -29,7 +29,7 @@ _REFUSALS = {
 def describe_join(batch: Batch, settings: Settings) -> Iterator[str]:
     if is_interpreted() and len(fewer := _first_forecasts(batch)) < len(batch):
         yield (
-            f"Only the first {MOST_INTERPRETED:,} forecasts are joined, since the kernels are not "
+            f"Only {len(fewer):,} of {len(batch):,} records are joined, since the kernels are not "
             "compiled yet. The first start of the service compiles them."
         )
         batch = fewer
@@ -74,16 +74,18 @@ def describe_join(batch: Batch, settings: Settings) -> Iterator[str]:
 
 
 def _first_forecasts(batch: Batch) -> Batch:
-    """The first forecasts, with the verifications of their series."""
+    """The first forecasts, and of their series' verifications those nearest to them in time."""
     is_stream = np.array([isinstance(target, StreamKey) for target in batch.targets], np.bool_)
-    forecasts = np.flatnonzero(is_stream[batch.target])
-    if len(forecasts) <= MOST_INTERPRETED:
+    forecasts = np.flatnonzero(is_stream[batch.target])[:MOST_INTERPRETED]
+    if len(batch) <= 4 * MOST_INTERPRETED and len(forecasts) < MOST_INTERPRETED:
         return batch
-    forecasts = forecasts[:MOST_INTERPRETED]
     series = {series_of(batch.targets[at]) for at in batch.target[forecasts].tolist()}
-    is_wanted = np.array([target in series for target in batch.targets])[batch.target]
-    is_wanted[forecasts] = True
-    return batch.take(np.flatnonzero(is_wanted))
+    others = np.flatnonzero(np.array([each in series for each in batch.targets])[batch.target])
+    if len(others):
+        time, first, last = batch.time[others], *np.sort(batch.time[forecasts])[[0, -1]]
+        distance = np.nan_to_num(np.abs(time - time.clip(first, last)))
+        others = others[distance.argsort(stable=True)[: 3 * MOST_INTERPRETED]]
+    return batch.take(np.union1d(forecasts, others))
 
 
 def _keeping_all(settings: Settings, rows: int) -> Settings:

@@ -11,9 +11,6 @@ from calibmon.decode import Messages
 
 LARGEST_READ = 16 * 2**20  # of a file
 
-# As `kcat -K` and Kafka's console consumer print a key before its value.
-_KEYED = re.compile(rb"([^\t]*[^\s,][^\t]*)\t(\s*[\[{].*|null)", re.DOTALL)
-
 
 class TopicSample(NamedTuple):
     topic: str
@@ -51,9 +48,15 @@ def _split(data: bytes, is_cut: bool, count: int) -> tuple[list[bytes | None], l
     keys: list[bytes | None] = []
     values: list[bytes | None] = []
     for line in lines[:count]:
-        keyed = _KEYED.fullmatch(line)
-        is_keyed = keyed and not keyed[1].rstrip().endswith(b":")
-        key, value = keyed.groups() if keyed and is_keyed else (None, line)
+        key, value = _keyed(line)
         keys.append(None if key == b"null" else key)
         values.append(None if value == b"null" else value)
     return keys, values
+
+
+def _keyed(line: bytes) -> tuple[bytes | None, bytes]:
+    """`kcat -K` and Kafka's console consumer print a key and a tab before the value."""
+    key, _, value = line.partition(b"\t")
+    is_key = key.strip(b", ") and not key.rstrip().endswith(b":")
+    is_value = value == b"null" or value.lstrip().startswith((b"[", b"{"))
+    return (key, value) if is_key and is_value else (None, line)
