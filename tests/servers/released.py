@@ -1,4 +1,4 @@
-"""The first release, as a command, for the tests of upgrades."""
+"""The earlier releases, as commands, for the tests of upgrades."""
 
 import io
 import subprocess
@@ -10,16 +10,17 @@ from pathlib import Path
 
 from tests.servers.tools import CACHE, ROOT, require, unavailable
 
-COMMIT = "f53eaa6"
+COMMITS = {"0.1": "f53eaa6", "0.2": "b4cc701"}
 
 
-def tree():
+def tree(release="0.1"):
     """Its files, which stay in the user's cache, and so do its compiled kernels."""
-    folder = CACHE / f"release-{COMMIT}"
+    commit = COMMITS[release]
+    folder = CACHE / f"release-{commit}"
     if not folder.exists():
-        done = subprocess.run([require("git"), "archive", COMMIT], cwd=ROOT, capture_output=True)
+        done = subprocess.run([require("git"), "archive", commit], cwd=ROOT, capture_output=True)
         if done.returncode:
-            unavailable(f"this clone lacks commit {COMMIT}; run `git fetch --unshallow`")
+            unavailable(f"this clone lacks commit {commit}; run `git fetch --unshallow`")
         CACHE.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
             with tarfile.open(fileobj=io.BytesIO(done.stdout)) as files:
@@ -33,8 +34,8 @@ def tree():
     return folder
 
 
-def command():
+def command(release="0.1"):
     """In place of `python -m calibmon`."""
-    paths = [str(tree() / "monitor"), str(tree() / "kernels")]
+    paths = [str(tree(release) / root) for root in ("monitor", "kernels")]
     script = f"import sys; sys.path[:0] = {paths}; from calibmon.cli import main; main()"
     return sys.executable, "-c", script
