@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from calibmon.config.kafka import KafkaSettings
 from calibmon.config.settings import Settings
 from calibmon.model.records import Side
-from calibmon.offline.outgoing import Records
+from calibmon.offline.outgoing import EncodedRecords
 
 _LARGEST_MESSAGE = 2**19  # half of what a broker takes by default
 _MESSAGES_IN_FLIGHT = 2000
@@ -29,7 +29,7 @@ class OutgoingMessage:
     rows: list[int]
 
 
-def pack(records: Records, most: int, by_series: bool) -> Iterator[OutgoingMessage]:
+def pack(records: EncodedRecords, most: int, by_series: bool) -> Iterator[OutgoingMessage]:
     places = defaultdict(list)
     for place, series in enumerate(records.series):
         places[series if by_series else ""].append(place)

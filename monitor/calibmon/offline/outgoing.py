@@ -32,7 +32,7 @@ _Fields: TypeAlias = dict[str, TextColumn | Floats]
 
 
 @dataclass(frozen=True)
-class Records:
+class EncodedRecords:
     """Records of one side, each with the row that it was made from."""
 
     side: Side
@@ -84,7 +84,7 @@ class TableRecords:
     def place(self, side: Side, row: int) -> str:
         return (self._cases.table if side == "forecast" else self._cases.verified).place(row)
 
-    def records(self, mapping: Callable[[Side], FieldMapping]) -> Iterator[Records]:
+    def records(self, mapping: Callable[[Side], FieldMapping]) -> Iterator[EncodedRecords]:
         """Oldest first, with the field names that the service reads."""
         for start in range(0, len(self._rows), _ROWS_AT_ONCE):
             rows = self._rows[start : start + _ROWS_AT_ONCE]
@@ -181,7 +181,7 @@ class TableRecords:
 
     def _encode(
         self, column: _RecordColumn, rows: NDArray[np.intp], mapping: FieldMapping
-    ) -> Records:
+    ) -> EncodedRecords:
         cells: dict[str, list[Any]] = {}
         for key, field in column.fields.items():
             if isinstance(field, TextColumn):
@@ -198,7 +198,7 @@ class TableRecords:
             msgspec.json.encode(dict(zip(named, values, strict=True)))
             for values in zip(*named.values(), strict=True)
         ]
-        return Records(column.side, rows.tolist(), cells["series"], encoded)
+        return EncodedRecords(column.side, rows.tolist(), cells["series"], encoded)
 
     def _values(self, values: Floats) -> dict[str, list[Any]]:
         form = self._choice.form

@@ -23,7 +23,7 @@ _SINCE = re.compile(r"^[^,]*, ")
 
 
 @dataclass(frozen=True)
-class Alert:
+class AlertSpell:
     """A spell in which a window was not fine. Its places count the sample's pairs from 0."""
 
     window: int
@@ -42,16 +42,16 @@ class History:
     sample: Sample
     run: "Replay"
 
-    def alerts(self) -> list[Alert]:
+    def alerts(self) -> list[AlertSpell]:
         found = (alert for course in self.run.courses for alert in alerts_of(course))
         return sorted(found, key=lambda alert: alert.raised)
 
 
-def alerts_of(course: "Course") -> Iterator[Alert]:
+def alerts_of(course: "Course") -> Iterator[AlertSpell]:
     edges = np.flatnonzero(np.diff(course.alert_state > 0, prepend=False, append=False))
     for start, end in edges.reshape(-1, 2).tolist():
         critical = course.alert_state[start:end] == 2
-        yield Alert(
+        yield AlertSpell(
             course.window,
             start,
             start + int(critical.argmax()) if critical.any() else None,

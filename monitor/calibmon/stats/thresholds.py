@@ -8,18 +8,23 @@ from typing import NamedTuple
 from calibmon.stats.wiener import wiener_sup_isf, wiener_sup_sf
 
 
-class Bar(NamedTuple):
+class Heights(NamedTuple):
+    """The τ above which a window alerts while it is filling, and once it is full."""
+
     filling: float
     full: float
     calibrated: bool = True
 
 
-def plain_bars(p_value: float, windows: Sequence[int]) -> list[Bar]:
+Bar = Heights
+
+
+def plain_bars(p_value: float, windows: Sequence[int]) -> list[Heights]:
     height = wiener_sup_isf(p_value)
-    return [Bar(height, height, calibrated=False)] * len(windows)
+    return [Heights(height, height, calibrated=False)] * len(windows)
 
 
-def calibrated_bars(rate: float, windows: Sequence[int], min_pairs: int) -> list[Bar]:
+def calibrated_bars(rate: float, windows: Sequence[int], min_pairs: int) -> list[Heights]:
     """Such that a reliable stream alerts with this chance while its longest window turns over."""
     share = -math.log1p(-rate) / len(windows)
     bars = []
@@ -28,7 +33,7 @@ def calibrated_bars(rate: float, windows: Sequence[int], min_pairs: int) -> list
         # While it fills, a window of n pairs changes half as fast as a full one of n.
         filling = turnovers * (1 + math.log(size / min(min_pairs, size)) / 2)
         full = _height(share, size, turnovers)
-        bars.append(Bar(_height(share, size, filling), full))
+        bars.append(Heights(_height(share, size, filling), full))
     return bars
 
 
