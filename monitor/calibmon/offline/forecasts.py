@@ -5,15 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from calibmon.model.kinds import KINDS, Kind
-from calibmon.model.records import denoise_level
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.levels import constant_level
+from calibmon.stats.derived import COVERAGES, LEVELS, bounding_levels
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import Ensemble
-
-# The service's defaults, which are not imported so that a plain test starts quickly.
-_LEVELS, _COVERAGES = (0.5,), (0.8,)
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ def named_forecasts(
     if choice.form == "interval":
         return [_interval(choice)]
     coverages = choice.coverages or list(
-        map(repr, configured.coverages if configured else _COVERAGES)
+        map(repr, configured.coverages if configured else COVERAGES)
     )
     if choice.form == "quantiles":
         found = _of_quantiles(choice, quantiles, coverages)
@@ -91,14 +88,14 @@ def _derived(
     column, kind = choice.members or choice.forecast[0], choice.kind
     if kind not in (None, choice.form):
         _check_options_fit(choice, kind)
-    levels = choice.levels or list(map(repr, configured.levels if configured else _LEVELS))
+    levels = choice.levels or list(map(repr, configured.levels if configured else LEVELS))
     events = choice.thresholds or list(map(str, configured.thresholds if configured else ()))
     if kind == "probability" and not events:
         raise ValueError("a probability that is derived from a distribution needs --threshold")
     if kind == "quantile":
-        levels = levels or list(map(repr, _LEVELS))
+        levels = levels or list(map(repr, LEVELS))
     if kind == "interval":
-        coverages = coverages or list(map(repr, _COVERAGES))
+        coverages = coverages or list(map(repr, COVERAGES))
     unasked = choice.form == "ensemble" and kind != "interval" and not choice.coverages
     return [
         *(Forecast(column, "probability", threshold=each) for each in events),
@@ -120,12 +117,12 @@ def _of_quantiles(
         raise ValueError(f"there is no quantile for --level {absent[0]}; {known}")
     found = [Forecast(columns[level], "quantile", repr(level)) for level in levels or columns]
     for text in coverages:
-        tail = (1 - constant_level(text, "--coverage")) / 2
-        lower, upper = denoise_level(tail), denoise_level(1 - tail)
-        if lower in columns and upper in columns:
-            found.append(Forecast(columns[lower], "interval", text, upper=columns[upper]))
+        coverage = constant_level(text, "--coverage")
+        if ends := bounding_levels(list(columns), coverage):
+            found.append(Forecast(columns[ends[0]], "interval", text, upper=columns[ends[1]]))
         elif choice.coverages:
-            raise ValueError(f"--coverage {text} needs the levels {lower} and {upper}; {known}")
+            needed = f"{(1 - coverage) / 2:.9g} and {(1 + coverage) / 2:.9g}"
+            raise ValueError(f"--coverage {text} needs the levels {needed}; {known}")
     return found
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from calibmon.model.kinds import Kind
 from calibmon.model.records import Event, Floats, StreamKey, threshold_label
 from calibmon.offline.climate import Coefficients
-from calibmon.stats import ensemble, normal
+from calibmon.stats import ensemble
 from calibmon.stats.residuals import happened
 from calibmon.stats.single import Result, reliability_test
 
@@ -82,33 +82,3 @@ class Sample:
             inside = bounds.mean(axis=1) if self.kind == "interval" else bounds[:, 0] - step
             member = np.where(met, inside, bounds[:, -1] + step)
         return replace(drawn, observed=member, lead=None, lead_steps=1).test()
-
-
-def derive(
-    members: Floats,
-    kind: Kind,
-    level: float | None,
-    threshold: Floats | float | None,
-    event: Event = ">",
-) -> tuple[Floats, Floats | None]:
-    """An ensemble's forecasts of one kind, and the level to test each at if the kind has one."""
-    if kind == "interval":
-        *bounds, levels = ensemble.interval(members, level or 0.0)
-        return np.column_stack(bounds), levels
-    if kind == "quantile":
-        return ensemble.quantile(members, level or 0.0)
-    if kind == "mean":
-        return ensemble.mean(members), None
-    return ensemble.probability(members, np.asarray(threshold), event), None
-
-
-def derive_normal(
-    mean: Floats, sd: Floats, kind: Kind, level: float | None, threshold: Floats, event: Event
-) -> Floats:
-    if kind == "interval":
-        return np.column_stack(normal.interval(mean, sd, level or 0.0))
-    if kind == "quantile":
-        return normal.quantile(mean, sd, level or 0.0)
-    if kind == "mean":
-        return np.where(np.isnan(sd), np.nan, mean)
-    return normal.probability(mean, sd, threshold, event)

@@ -14,8 +14,8 @@ from calibmon.offline.climate import Coefficients, fit_climate
 from calibmon.offline.forecasts import Forecast, named_forecasts
 from calibmon.offline.groups import RowGroup, split_rows
 from calibmon.offline.levels import lead_labels, read_leads, read_levels, read_thresholds
-from calibmon.offline.sample import Sample, derive, derive_normal
-from calibmon.stats import climate, ensemble
+from calibmon.offline.sample import Sample
+from calibmon.stats import climate, derived, ensemble
 from calibmon.support.text import show
 from calibmon.tables.names import fields
 from calibmon.tables.options import count
@@ -122,20 +122,22 @@ class Samples:
         threshold, event = parse_threshold(label) if label else (None, EVENTS[0])
         observed, values = _at(self._observed, rows), _at(self._values[of.column], rows)
         time = None if self._time is None else _at(self._time, rows)
-        members, levels, shift = values if values.ndim > 1 else None, None, np.zeros(1)
+        members, shift = values if values.ndim > 1 else None, np.zeros(1)
         if normal:
             assert time is not None
             shift = climate.normal(*normal, time)
+        limit = (threshold or 0.0) + shift
         if members is not None:
-            values, levels = derive(members, of.kind, level, (threshold or 0.0) + shift, event)
+            made = derived.of_ensembles(members, of.kind, level, limit, event)
         elif sd := self._cases.choice.sd:
-            spread = _at(self._values[sd], rows)
-            values = derive_normal(
-                values, spread, of.kind, level, (threshold or 0.0) + shift, event
+            made = derived.of_normals(
+                values, _at(self._values[sd], rows), of.kind, level, limit, event
             )
-        elif of.upper:  # sorted for the sake of quantiles that cross
-            values = np.column_stack([values, _at(self._values[of.upper], rows)])
-            values.sort(axis=1)
+        elif of.upper:
+            made = derived.of_bounds(values, _at(self._values[of.upper], rows))
+        else:
+            made = derived.Derived(values)
+        values = made.value if made.upper is None else np.column_stack([made.value, made.upper])
         if normal:
             observed = observed - shift
             values = values if of.kind == "probability" else (values.T - shift).T
@@ -160,7 +162,7 @@ class Samples:
             values,
             time if self._dated else None,
             members,
-            levels,
+            made.levels,
             event,
             rows,
             sort_by,

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from calibmon import reliability_test
 from calibmon.display.thinning import thinned
 from calibmon.offline import drawing
-from calibmon.offline.sample import Sample, derive
+from calibmon.offline.sample import Sample
+from calibmon.stats.derived import of_ensembles
 from calibmon.stats.wiener import BANDS
 
 CASES = Path(__file__).parents[2] / "cases" / "files"
@@ -117,7 +118,8 @@ def test_a_thinned_path_keeps_its_extremes():
 def test_surrogates_behave_like_reliable_paths_even_with_tied_members(kind, level, threshold):
     random = np.random.default_rng(0)
     members = (random.normal(size=(600, 1)) + random.normal(size=(600, 50))).round()
-    forecast, levels = derive(members, kind, level, threshold)
+    value, upper, levels = of_ensembles(members, kind, level, threshold, ">")
+    forecast = value if upper is None else np.column_stack([value, upper])
     far_off = np.full(600, 99.0)
     sample = Sample(
         {}, "m*", kind, level, threshold, None, 1, None, 0, far_off, forecast, None, members, levels
