@@ -7,7 +7,7 @@ import pytest
 from calibmon import reliability_test
 from calibmon.cli.client import ServiceError
 from calibmon.offline import delivery
-from calibmon.offline.outgoing import Records
+from calibmon.offline.outgoing import EncodedRecords
 from tests.servers.calibmon import Service
 from tests.servers.tools import free_port
 
@@ -100,7 +100,7 @@ def test_a_configuration_lends_its_field_names(records, write, tmp_path):
 
 
 def test_messages_stay_below_a_brokers_limit():
-    records = Records("forecast", list(range(100)), ["a", "b"] * 50, [b"x" * 50_000] * 100)
+    records = EncodedRecords("forecast", list(range(100)), ["a", "b"] * 50, [b"x" * 50_000] * 100)
     messages = list(delivery.pack(records, 500, by_series=True))
     assert max(len(message.body) for message in messages) < 10**6
     assert [row for m in messages if m.key == "b" for row in m.rows] == list(range(1, 100, 2))
