@@ -20,22 +20,14 @@ from calibmon.cli.client import (
     Urls,
     reach,
 )
+from calibmon.cli.naming import Labels, names_streams
 
-Series = Annotated[str, typer.Option(help="The stream's series.", show_default=False)]
-Label = Annotated[
-    str | None,
-    typer.Option(help="Needed only to tell the series' streams apart; '' finds one without it."),
-]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 
 
+@names_streams(patterns=False)
 def export(
-    series: Series,
-    model: Label = None,
-    kind: Label = None,
-    level: Label = None,
-    threshold: Label = None,
-    lead: Label = None,
+    labels: Labels,
     window: Annotated[int | None, typer.Option(min=1, help="Only so many newest pairs.")] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Instead of standard output.")
@@ -48,9 +40,8 @@ def export(
     """Write a stream's pairs as CSV, from a running service."""
     from calibmon.cli.selection import select
 
-    labels = {"model": model, "kind": kind, "level": level, "threshold": threshold, "lead": lead}
     with reach(url, token_file, ca_file) as clients:
-        [(stream, client)] = select(clients, {"series": series} | labels)
+        [(stream, client)] = select(clients, labels)
         query = stream | ({"window": str(window)} if window else {})
         pieces = client.download("/api/v1/stream/pairs", query)
         if output:

@@ -7,19 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calibmon.cli.admin import Label
 from calibmon.cli.client import CaFile, TokenFile, Urls, reach
+from calibmon.cli.naming import Labels, names_streams
 
 if TYPE_CHECKING:
     from calibmon.cli.selection import Held
 
 PER_REQUEST = 1000
 
-Series = Annotated[
-    str,
-    typer.Option(help="A series, or if none has that name a pattern.", show_default=False),
-]
-Model = Annotated[str | None, typer.Option(help="A model, or if none has that name a pattern.")]
 Every = Annotated[
     bool, typer.Option("--all", help="Take every stream that matches, as with a pattern.")
 ]
@@ -27,13 +22,9 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only list the streams.")]
 
 
+@names_streams(patterns=True)
 def remove(
-    series: Series,
-    model: Model = None,
-    kind: Label = None,
-    level: Label = None,
-    threshold: Label = None,
-    lead: Label = None,
+    labels: Labels,
     every: Every = False,
     yes: Yes = False,
     dry_run: DryRun = False,
@@ -44,15 +35,15 @@ def remove(
     """Remove retired streams and their pairs from a running service."""
     from calibmon.cli.selection import select
 
-    labels = {"model": model, "kind": kind, "level": level, "threshold": threshold, "lead": lead}
     with reach(url, token_file, ca_file) as clients:
-        streams = select(clients, {"series": series} | labels, several=every, patterns=True)
+        streams = select(clients, labels, several=every, patterns=True)
         if _agreed(streams, "removing", "Remove {} for good?", yes, dry_run):
             _carry_out(streams, "remove", "Removed", {})
 
 
+@names_streams(patterns=True)
 def reset(
-    series: Series,
+    labels: Labels,
     since: Annotated[
         str | None,
         typer.Option(
@@ -63,11 +54,6 @@ def reset(
             show_default="now",
         ),
     ] = None,
-    model: Model = None,
-    kind: Label = None,
-    level: Label = None,
-    threshold: Label = None,
-    lead: Label = None,
     every: Every = False,
     yes: Yes = False,
     dry_run: DryRun = False,
@@ -87,9 +73,8 @@ def reset(
         start = time_text(parse_time(int(time.time()) if since is None else since))
     except ValueError as error:
         raise ValueError(f"--since: {error}") from None
-    labels = {"model": model, "kind": kind, "level": level, "threshold": threshold, "lead": lead}
     with reach(url, token_file, ca_file) as clients:
-        streams = select(clients, {"series": series} | labels, several=every, patterns=True)
+        streams = select(clients, labels, several=every, patterns=True)
         question = f"Drop the pairs before {start} from {{}} for good?"
         if _agreed(streams, "resetting", question, yes, dry_run):
             _carry_out(streams, "reset", "Reset", {"since": start})

@@ -1,29 +1,34 @@
 """What moves between the stages: stream names, batches of records, and rejections."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import compress
-from typing import Literal, TypeAlias
+from operator import attrgetter
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.model.kinds import Kind
+from calibmon.model.kinds import KINDS, Kind
+from calibmon.model.labels import DECLARED
+from calibmon.model.labels import LABEL_FIELDS as LABEL_FIELDS
+from calibmon.model.labels import LABELS as LABELS
+from calibmon.model.outcomes import class_name
+from calibmon.model.times import SECOND as SECOND
+from calibmon.model.times import parse_duration
 from calibmon.support.text import NUMBER, show
 
 Floats: TypeAlias = NDArray[np.float64]
 Side: TypeAlias = Literal["forecast", "verification"]
-Event: TypeAlias = Literal[">", ">=", "<", "<="]  # how a verification compares with a threshold
+# How a verification compares with a threshold. "==" is for the name of a class.
+Event: TypeAlias = Literal[">", ">=", "<", "<=", "=="]
 
 SIDES: tuple[Side, ...] = ("forecast", "verification")
-EVENTS: tuple[Event, ...] = (">", ">=", "<", "<=")  # in the order of the kernels' codes
-LABELS = ("series", "model", "kind", "level", "threshold", "lead")
+EVENTS: tuple[Event, ...] = (">", ">=", "<", "<=")  # of numbers, in the kernels' order
 
-# Times and leads are whole microseconds; times count from 1970-01-01 UTC.
-SECOND = 1_000_000
 # Up to here a window's sum of cubed residuals stays finite.
 LARGEST_VALUE = 1e100
 LARGEST_WINDOW = 10_000_000
@@ -39,17 +44,27 @@ class StreamKey(msgspec.Struct, frozen=True, cache_hash=True, array_like=True, g
     threshold: float | None = None
     lead: int | None = None
     event: Event = ">"
+    category: str | None = None  # the class whose chance is forecast, if the event is "=="
+
+    @classmethod
+    def of_class(cls, series: str, model: str, lead: int | None, name: str) -> "StreamKey":
+        """The stream of one class of a categorical forecast."""
+        return cls(series, model, "probability", lead=lead, event="==", category=name)
+
+    @classmethod
+    def from_labels(cls, labels: Mapping[str, str]) -> "StreamKey":
+        """The reverse of `labels`. Raises ValueError, which says what a label must be."""
+        if not labels.get("series") or labels.get("kind") not in KINDS:
+            raise ValueError(f"name the stream's series and its kind ({', '.join(KINDS)})")
+        fields: dict[str, Any] = {"model": "default"}
+        for name in LABELS:
+            if text := labels.get(name):
+                fields |= _read_label(name, text)
+        return cls(**fields)
 
     def labels(self) -> dict[str, str]:
         """The stream's metric labels; one that does not apply is empty."""
-        return {
-            "series": self.series,
-            "model": self.model,
-            "kind": self.kind,
-            "level": _number_label(self.level),
-            "threshold": threshold_label(self.threshold, self.event),
-            "lead": duration_label(self.lead),
-        }
+        return {name: write(self) for name, write in _WRITERS.items()}
 
     def canonical(self) -> "StreamKey":
         """The one name of all streams whose levels and thresholds differ only by float noise."""
@@ -117,6 +132,52 @@ def duration_label(lead: int | None) -> str:
     return f"{lead // SECOND}.{lead % SECOND:06d}".rstrip("0").removesuffix(".") + "s"
 
 
+def _read_level(text: str) -> dict[str, Any]:
+    if not math.isfinite(level := float(text)):
+        raise ValueError(text)
+    return {"level": level}
+
+
+def _read_event(text: str) -> dict[str, Any]:
+    if text.startswith("==") and (name := class_name(text[2:])):
+        return {"event": "==", "category": name}
+    threshold, event = parse_threshold(text)
+    return {"threshold": threshold, "event": event}
+
+
+def _write_event(key: StreamKey) -> str:
+    return f"=={key.category}" if key.event == "==" else threshold_label(key.threshold, key.event)
+
+
+# Between a label's text and the fields of StreamKey. A label that is not listed is plain text.
+_READERS: dict[str, Callable[[str], dict[str, Any]]] = {
+    "kind": lambda text: {"kind": text.lower()},
+    "level": _read_level,
+    "threshold": _read_event,
+    "lead": lambda text: {"lead": parse_duration(text, signed=True)},
+}
+_WRITERS: dict[str, Callable[[StreamKey], str]] = {name: attrgetter(name) for name in LABELS} | {
+    "level": lambda key: _number_label(key.level),
+    "threshold": _write_event,
+    "lead": lambda key: duration_label(key.lead),
+}
+
+
+def parse_label(name: str, text: str) -> str:
+    """The one spelling of a label's value: "24h" for "1d", and "0.9" for ".90"."""
+    if not text:
+        return ""
+    key = msgspec.structs.replace(StreamKey("", "", "mean"), **_read_label(name, text))
+    return _WRITERS[name](key.canonical())
+
+
+def _read_label(name: str, text: str) -> dict[str, Any]:
+    try:
+        return _READERS[name](text) if name in _READERS else {name: text}
+    except ValueError:
+        raise ValueError(f"{name} must be {DECLARED[name].wanted}") from None
+
+
 # A forecast goes to a stream, a verification to a series.
 Target: TypeAlias = StreamKey | str
 
@@ -145,6 +206,7 @@ class Batch:
     interval: Floats | None = None
     # The name that release 0.1 gave a stream, where it rounded the lead otherwise.
     formerly: dict[StreamKey, StreamKey] | None = None
+    words: dict[float, str] | None = None  # the text of each code in `value`; see outcomes.py
 
     def __len__(self) -> int:
         return len(self.target)
@@ -162,6 +224,7 @@ class Batch:
             None if self.ids is None else list(map(self.ids.__getitem__, rows.tolist())),
             None if self.interval is None else self.interval[:, rows],
             self.formerly,
+            self.words,
         )
 
     @staticmethod
@@ -174,7 +237,7 @@ class Batch:
         for batch in batches:
             codes = [index.setdefault(name, len(index)) for name in batch.targets]
             target.append(np.array(codes, np.int32)[batch.target])
-        ids = None
+        ids, lengths = None, list(map(len, batches))
         if any(b.ids is not None for b in batches):
             ids = [case for b in batches for case in b.ids or [""] * len(b)]
         return Batch(
@@ -182,20 +245,21 @@ class Batch:
             np.concatenate(target),
             np.concatenate([b.time for b in batches]),
             np.concatenate([b.value for b in batches]),
-            _joined(batches, [b.basis for b in batches]),
+            join_columns([b.basis for b in batches], lengths),
             ids,
-            _joined(batches, [b.interval for b in batches]),
+            join_columns([b.interval for b in batches], lengths),
             {key: old for b in batches for key, old in (b.formerly or {}).items()} or None,
+            {code: word for b in batches for code, word in (b.words or {}).items()} or None,
         )
 
 
-def _joined(batches: Sequence[Batch], columns: Sequence[Floats | None]) -> Floats | None:
-    """An optional column of each batch, end to end. It is NaN where a batch lacks it."""
+def join_columns(columns: Sequence[NDArray[Any] | None], lengths: Sequence[int]) -> Any:
+    """Columns end to end, with so many NaN for each that is None. None if they all are."""
     shape = next((column.shape[:-1] for column in columns if column is not None), None)
     if shape is None:
         return None
-    parts = zip(batches, columns, strict=True)
-    filled = [np.full((*shape, len(b)), np.nan) if part is None else part for b, part in parts]
+    parts = zip(lengths, columns, strict=True)
+    filled = [np.full((*shape, n), np.nan) if part is None else part for n, part in parts]
     return np.concatenate(filled, axis=-1)
 
 

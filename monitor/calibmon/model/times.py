@@ -13,10 +13,12 @@ from operator import floordiv, sub
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from calibmon.model.records import SECOND, Floats
 from calibmon.support.text import NUMBER, show
 
+# Times and leads are whole microseconds; times count from 1970-01-01 UTC.
+SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
@@ -89,7 +91,7 @@ def parse_time(value: str | float) -> int:
     )
 
 
-def parse_times(values: Sequence[str | float | None]) -> Floats:
+def parse_times(values: Sequence[str | float | None]) -> NDArray[np.float64]:
     """parse_time for many values, with NaN for None and for each that it refuses."""
     try:
         numbers = np.frombuffer(array("d", values))  # type: ignore[type-var]
