@@ -34,6 +34,11 @@ monitors:                       # the first whose pattern matches a series appli
     valid_range: null           # or [-90, 60]; values outside are rejected
     outliers: set_aside         # a few wild pairs are left out of a mean's test; or keep
     join: null                  # or {step: 1h, tolerance: 10m}, for verifications off the hour
+                                # docs/verifications.md has sums, meters, shifts and local days
+    period: null                # or 360, for directions
+    clip: null                  # or [0, 10000], for a sensor that stops at a bound
+    maturity: null              # or {after: 24h, default: 0}, for outcomes that may never come
+    outcomes: {}                # or {won: 1, lost: 0}, for verifications that are words
     lead_step: null             # or 24h; a lead from issue_time goes to the nearest multiple
     allow_nowcasts: false       # true takes forecasts issued after their valid time
     expire_after: null          # or 90d; a stream with no record for this long is removed

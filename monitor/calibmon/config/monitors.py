@@ -8,27 +8,26 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    PlainSerializer,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from calibmon.config.base import Section
+from calibmon.config.values import Bounds, Duration, Step, Value
+from calibmon.config.verifications import Join, Maturity, Outcomes
 from calibmon.model.kinds import Kind
 from calibmon.model.records import (
-    LARGEST_VALUE,
     LARGEST_WINDOW,
     StreamKey,
-    duration_label,
     parse_threshold,
     threshold_label,
 )
-from calibmon.model.times import parse_duration
 
 S = TypeVar("S", bound=Section)
 
-# These act before a batch is journalled, or by entries of their own.
+# Stored state does not depend on these: they act before a batch is written to the journal, by
+# entries of their own, or only on what is shown.
 _NOT_SHAPING = {
     "missing_values",
     "valid_range",
@@ -36,15 +35,8 @@ _NOT_SHAPING = {
     "allow_nowcasts",
     "ensemble",
     "expire_after",
+    "tags",
 }
-
-
-def _duration(value: Any) -> int:
-    if hasattr(value, "total_seconds"):
-        value = value.total_seconds()
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError("write a duration, such as 90m, 24h or 2d")
-    return parse_duration(value)
 
 
 def _threshold(value: Any) -> float | str:
@@ -54,21 +46,11 @@ def _threshold(value: Any) -> float | str:
     return number if event == ">" else threshold_label(number, event)
 
 
-def _bounds(values: tuple[float, ...]) -> tuple[float, ...]:
-    if len(values) != 2 or values[0] >= values[1]:
-        raise ValueError("write the least and then the greatest value, such as [-90, 60]")
-    return values
-
-
 def _switch(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
 
 
 Chance = Annotated[float, Field(gt=0, lt=1)]
-Value = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
-# Written as in a message, and held in microseconds.
-Duration = Annotated[int, BeforeValidator(_duration), PlainSerializer(duration_label)]
-Step = Annotated[Duration, Field(gt=0)]
 # A number for the event ">", and else a text that `parse_threshold` reads.
 Threshold = Annotated[float | str, BeforeValidator(_threshold)]
 Windows = Annotated[
@@ -103,19 +85,6 @@ class Alerts(Section):
 class Incidents(Section):
     false_alarm_rate: Chance = 0.05
     """The chance of an incident in 730 pairs of a stream that has not changed."""
-
-
-class Join(Section):
-    step: Step
-    """Forecasts are valid at multiples of this, counted from 1970-01-01 UTC."""
-    tolerance: Duration
-    """The verification nearest to a step stands for it, if it is no further off than this."""
-
-    @model_validator(mode="after")
-    def _one_step_each(self) -> Self:
-        if 2 * self.tolerance > self.step:
-            raise ValueError("the tolerance can be at most half of the step")
-        return self
 
 
 class Ensemble(Section):
@@ -175,12 +144,22 @@ class MonitorSettings(Section):
     """Overrides the top-level `max_pending` for these series."""
     missing_values: tuple[float, ...] = ()
     """Codes that mean a missing value, such as -999."""
-    valid_range: Annotated[tuple[Value, ...], AfterValidator(_bounds)] | None = None
+    valid_range: Bounds | None = None
     """The least and the greatest value; one outside is rejected."""
     outliers: Literal["set_aside", "keep"] = "set_aside"
     """Whether a few wild pairs are left out of a mean's test."""
     join: Join | None = None
-    """For verifications that are a little off the forecasts' valid times."""
+    """For verifications that are off the forecasts' valid times, or must be aggregated."""
+    period: Annotated[Value, Field(gt=0)] | None = None
+    """Values lie on a circle of this length, and errors go the short way round."""
+    clip: Bounds | None = None
+    """Forecasts and verifications are held to this range."""
+    maturity: Maturity | None = None
+    """For verifications that are provisional at first, or come only if something happens."""
+    outcomes: Outcomes = Field({}, validate_default=True)
+    """The number that each of these words stands for as a verification."""
+    tags: str | None = Field(None, min_length=1)
+    """Takes tags from the series' name, as in "{station}/{variable}"."""
     lead_step: Step | None = None
     """A lead from `issue_time` goes to the nearest multiple of this."""
     allow_nowcasts: bool = False
@@ -209,6 +188,21 @@ class MonitorSettings(Section):
             return override.model_copy(update=update)
 
         return tuple(map(filled, given))
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.period and (self.clip or self.climate):
+            other = "clip" if self.clip else "climate"
+            raise ValueError(f"values on a circle can have no {other}; remove it, or period")
+        if self.period and self.join and self.join.aggregate not in (None, "mean"):
+            raise ValueError("of values on a circle, the only aggregate is mean")
+        if self.maturity and (default := self.maturity.default) is not None:
+            for name, bounds in ("clip", self.clip), ("valid_range", self.valid_range):
+                if bounds and not bounds[0] <= default <= bounds[1]:
+                    raise ValueError(f"maturity.default lies outside {name}")
+            if default in self.missing_values:
+                raise ValueError("maturity.default is one of missing_values; leave it out")
+        return self
 
     def shaping(self) -> dict[str, Any]:
         """The settings that the state depends on, without those at their defaults."""

@@ -27,6 +27,8 @@ class Settings(Section):
     """Without this section, messages come over HTTP."""
     http: HttpSettings = HttpSettings()
     monitors: tuple[MonitorSettings, ...] = Field((MonitorSettings(),), min_length=1)
+    tags_file: Path | None = None
+    """A CSV table of further tags. Its first column is `series` or a tag."""
     max_pending: int = Field(100_000, ge=1)
     """Unmatched forecasts kept for a stream, and verifications for a series."""
     limits: Limits = Limits()
@@ -44,6 +46,10 @@ class Settings(Section):
     @property
     def port(self) -> int:
         return split_address(self.listen)[1]
+
+    def needs_marks(self) -> bool:
+        """Whether anything depends on how far Kafka's topics have been read."""
+        return any(m.maturity and m.maturity.default is not None for m in self.monitors)
 
     def monitor_for(self, series: str) -> MonitorSettings | None:
         """The first monitor whose pattern matches."""

@@ -85,6 +85,9 @@ class Replica(Worker):
             return None
         return self._stuck() if self._thread.is_alive() else "the engine has failed"
 
+    def starting(self) -> None:
+        return None
+
     def unready(self) -> str | None:
         watcher = self._watcher.trouble.reason if self._watcher.thread.ident else None
         own = "; ".join(filter(None, [self._waiting, self._trouble.reason]))

@@ -1,5 +1,6 @@
 """Reads the heap into what is shown: snapshots, pairs and a stream's status."""
 
+import math
 from collections.abc import Sequence
 from typing import overload
 
@@ -101,6 +102,7 @@ def status(registry: Registry, key: StreamKey, now: float) -> StreamStatus:
         },
         incidents(registry, key),
         siblings,
+        stream.since if stream.since > -math.inf else math.nan,
     )
 
 

@@ -107,8 +107,8 @@ class Registry:
         series = self.memory.view(Series, at)
         series.unmatched.limit = series.served.limit = self._max_pending(monitor)
         series.forgotten = series.newest = -math.inf
-        if join := monitor.join:
-            series.step, series.tolerance = join.step, join.tolerance
+        if (join := monitor.join) and join.step and not join.aggregate:
+            series.step, series.tolerance = join.step, join.tolerance or 0
             series.unmatched.extra = series.served.extra = NEAREST_WORDS
         self.owners[name], self.streams_of[name], self.name_at[at] = -at, [], name
         self._bare += 1

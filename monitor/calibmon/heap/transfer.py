@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calibmon.config.monitors import Join, MonitorSettings
+from calibmon.config.monitors import MonitorSettings
 from calibmon.heap import watch
 from calibmon.heap.checkpoints import PAIR, RECORD, Counts, Rows, SeriesCheckpoint, StreamCheckpoint
 from calibmon.heap.intake import join
@@ -96,8 +96,8 @@ def load(registry: Registry, saved: SeriesCheckpoint, monitor: MonitorSettings) 
     series.overwritten = Tally(*saved.overwritten)
     del series  # the heap cannot grow while a view of it lives
     unmatched, near = saved.unmatched, None
-    if monitor.join:
-        unmatched, near = _split_off_near(saved.name, unmatched, monitor.join)
+    if (rule := monitor.join) and rule.step and not rule.aggregate:
+        unmatched, near = _split_off_near(saved.name, unmatched, rule.step, rule.tolerance or 0)
     _load_queue(registry, at, cases.UNMATCHED, unmatched)
     _load_queue(registry, at, cases.SERVED, saved.served)
     for stream in saved.streams:
@@ -106,11 +106,11 @@ def load(registry: Registry, saved: SeriesCheckpoint, monitor: MonitorSettings) 
         join(registry, near, np.array([-at]), time.time())
 
 
-def _split_off_near(name: str, unmatched: Rows, rule: Join) -> tuple[Rows, Batch]:
+def _split_off_near(name: str, unmatched: Rows, step: int, tolerance: int) -> tuple[Rows, Batch]:
     """Verifications that came before there was this rule, and that it brings to a step."""
     times, values = unmatched.table(RECORD)[:2]
-    off = np.minimum(times % rule.step, -times % rule.step)
-    near = (off > 0) & (off <= rule.tolerance) & (np.diff(unmatched.text()[1]) == 0)
+    off = np.minimum(times % step, -times % step)
+    near = (off > 0) & (off <= tolerance) & (np.diff(unmatched.text()[1]) == 0)
     batch = Batch([name], np.zeros(near.sum(), np.int32), times[near], values[near])
     return unmatched.take(np.flatnonzero(~near), RECORD), batch
 

@@ -1,5 +1,6 @@
 """What the engine shows to readers. Nothing here changes once it is made."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,6 +12,7 @@ from calibmon.model.records import SIDES, Floats, Side, StreamKey
 from calibmon.results.figures import REPORT as REPORT
 from calibmon.results.figures import STREAM_REPORT, blank_rows
 from calibmon.stats.single import Result
+from calibmon.verifying.doubts import Doubt
 
 # For replays: one row for each window of a stream, after each change to that stream.
 TRACE = np.dtype(
@@ -97,3 +99,5 @@ class StreamStatus:
     waiting: dict[Side, list[Waiting]] = field(default_factory=lambda: {s: [] for s in SIDES})
     incidents: list[Incident] = field(default_factory=list)
     siblings: Snapshot = field(default_factory=Snapshot)  # its series' streams, itself included
+    since: float = math.nan  # after a reset: forecasts that are valid before this are dropped
+    doubts: list[Doubt] = field(default_factory=list)  # about settings that seem to be missing

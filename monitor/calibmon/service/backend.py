@@ -37,6 +37,9 @@ class Backend(Protocol):
     def unhealthy(self) -> str | None:
         """Why the engine is not making progress, or None."""
 
+    def starting(self) -> str | None:
+        """What it is doing until the state is restored, and then None."""
+
     def unready(self) -> str | None:
         """Why state is not restored or the source not connected, or None."""
 

@@ -87,6 +87,9 @@ class Runner(Worker):
             return self._dead
         return self._stuck() or (self.source.unhealthy() if self.source else None)
 
+    def starting(self) -> str | None:
+        return self._starting
+
     def unready(self) -> str | None:
         own = self.unhealthy() or self._inbox.closed or self._starting or self._saver.error
         return own or (self.source.unready() if self.source else None)

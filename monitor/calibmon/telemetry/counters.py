@@ -27,6 +27,7 @@ from calibmon.telemetry.logs import Throttle
 log = logging.getLogger(__name__)
 
 KEPT_PER_REASON = 20
+KEPT_SERIES = 1000
 LONGEST_TEXT = 500
 
 
@@ -43,7 +44,7 @@ class RejectedRecord:
     id: str | None = None
 
 
-class Counts(Protocol):
+class Counted(Protocol):
     """What a decoder has counted in one call."""
 
     @property
@@ -88,6 +89,12 @@ class Telemetry:
         self._crossing = self._counter(
             "crossing_quantiles", "Sets of quantiles that fall somewhere as the level rises."
         )
+        self._unsummed = self._counter(
+            "unsummed_chances", "Categorical forecasts whose chances do not add up to 1."
+        )
+        self._unnamed = self._counter(
+            "unnamed_classes", "Verifications of a class that no forecast of the series has named."
+        )
         self._expired = self._counter("expired_streams", "Streams removed by `expire_after`.")
         self._hidden = self._gauge("hidden_streams", "Stored streams that no monitor matches.")
         self._registry_down = self._gauge("registry_down", "1 while a schema registry is awaited.")
@@ -96,6 +103,7 @@ class Telemetry:
         )
         self._reloaded.set(1)
         self._state_replicas: Gauge | None = None  # only a group has them
+        self._stalled: Gauge | None = None  # only a reader of Kafka has it
         self._lag = _Lag()
         self.registry.register(self._lag)
         for side in SIDES:
@@ -105,6 +113,7 @@ class Telemetry:
         self._lock = threading.Lock()
         # Kept by reason, so that a flood of one fault does not hide a rare one.
         self._latest: dict[tuple[Side, str], deque[RejectedRecord]] = {}
+        self._unsummed_in: dict[str, int] = {}  # by series, the latest last
         self._throttle = Throttle(log)
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
@@ -122,13 +131,27 @@ class Telemetry:
     def accepted(self, side: Side, n: int) -> None:
         self._records.labels(side).inc(n)
 
-    def decoded(self, counts: Counts) -> None:
+    def decoded(self, counts: Counted) -> None:
         for side, n in counts.accepted.items():
             self.accepted(side, n)
         for side, n in counts.missing.items():
             self._missing.labels(side).inc(n)
         self._skipped.inc(counts.skipped)
         self._crossing.inc(counts.crossing)
+        for series, n in getattr(counts, "unsummed", {}).items():
+            self._unsummed.inc(n)
+            with self._lock:
+                self._unsummed_in[series] = self._unsummed_in.pop(series, 0) + n
+                if len(self._unsummed_in) > KEPT_SERIES:
+                    del self._unsummed_in[next(iter(self._unsummed_in))]
+
+    def unsummed(self) -> dict[str, int]:
+        """For the latest series that had any: their forecasts whose chances do not add up to 1."""
+        with self._lock:
+            return dict(self._unsummed_in)
+
+    def unnamed_classes(self, n: int) -> None:
+        self._unnamed.inc(n)
 
     def reject(self, rejection: Rejection, origin: str) -> None:
         """Count a refused record, keep it among the latest, and log it at a limited rate."""
@@ -180,6 +203,18 @@ class Telemetry:
 
     def set_registry_down(self, down: bool) -> None:
         self._registry_down.set(down)
+
+    def set_stalled(self, cause: str | None) -> None:
+        """What keeps messages from being read: "kafka", "registry" or nothing."""
+        with self._lock:
+            self._stalled = self._stalled or Gauge(
+                "calibmon_reading_stalled",
+                "1 while this keeps messages from being read.",
+                ["cause"],
+                registry=self.registry,
+            )
+        for each in ("kafka", "registry"):
+            self._stalled.labels(each).set(each == cause)
 
     def set_state_replicas(self, copies: int) -> None:
         self._state_replicas = self._state_replicas or self._gauge(

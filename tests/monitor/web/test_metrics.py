@@ -80,7 +80,8 @@ def test_the_docs_list_every_metric_with_its_type_and_labels(text):
     figures = [figure for figure in (*WINDOW_FIGURES, *STREAM_FIGURES) if figure.metric]
     types = {f.metric: "counter" if f.metric.endswith("_total") else "gauge" for f in figures}
     types |= dict(re.findall(r"^# TYPE (calibmon_\w+) (\w+)", text, re.M))
-    assert {name: kind for name, _, kind in rows} == types | {"calibmon_state_replicas": "gauge"}
+    with_kafka = dict.fromkeys(["calibmon_state_replicas", "calibmon_reading_stalled"], "gauge")
+    assert {name: kind for name, _, kind in rows} == types | with_kafka
     scrape = Scrape(text)
     of_a_window = set(scrape.samples("calibmon_pairs")[0][0])
     assert all(f"| `{label}` |" in DOCS.read_text() for label in of_a_window)
