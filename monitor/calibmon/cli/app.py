@@ -53,7 +53,10 @@ class Commands(TyperGroup):
             is_for_typer = package in ("typer", "click") or isinstance(error, BrokenPipeError)
             if is_for_typer or ctx.params["traceback"]:
                 raise
-            typer.echo(f"Error: {_explain(error, ours=package == 'calibmon')}", err=True)
+            from calibmon.support.text import printable  # which loads NumPy
+
+            lines = _explain(error, ours=package == "calibmon").split("\n")
+            typer.echo("Error: " + "\n".join(map(printable, lines)), err=True)
             raise typer.Exit(FAILED) from None
 
 

@@ -11,6 +11,7 @@ from calibmon.display.formats import times_text
 from calibmon.model.records import SECOND, Floats
 from calibmon.offline.assessment import Assessment
 from calibmon.offline.replay import History
+from calibmon.support.text import printable_json
 
 _NUMBERS = re.compile(rb"(?m)\[$(?:\n *(?:[-+.\de]+|null),?$)+\n *\]")
 
@@ -26,7 +27,7 @@ def encode(assessments: list[Assessment]) -> bytes:
         for each in assessments
         if not each.sample.unasked
     ]
-    text = msgspec.json.encode(entries)
+    text = printable_json(msgspec.json.encode(entries))
     # A replay has many numbers for each pair.
     if any(each.replay for each in assessments):
         return text + b"\n"

@@ -17,6 +17,7 @@ from calibmon.tables.names import Wanted
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table
 from calibmon.tables.times import UndatedError
+from calibmon.tables.unfolding import check_evenness
 
 _VALID_TIME = "@time"  # the column that an issue time and a lead give
 
@@ -172,6 +173,7 @@ class Cases:
         column = (
             label[rows] if by_label and label is not None else np.arange(len(rows)) - starts[case]
         )
+        check_evenness(int(column.max()) + 1, len(starts), len(rows), name)
         gathered = np.full((len(starts), column.max() + 1), np.nan)
         gathered[case, column] = values[rows]
         kept = rows[starts]

@@ -11,6 +11,7 @@ from calibmon.config.kafka import KafkaSettings
 from calibmon.config.settings import Settings
 from calibmon.model.records import Side
 from calibmon.offline.outgoing import EncodedRecords
+from calibmon.support.text import printable_json
 
 _LARGEST_MESSAGE = 2**19  # half of what a broker takes by default
 _MESSAGES_IN_FLIGHT = 2000
@@ -64,7 +65,7 @@ class OutputSink:
         self._account = account
 
     def send(self, message: OutgoingMessage) -> None:
-        sys.stdout.buffer.write(message.body + b"\n")
+        sys.stdout.buffer.write(printable_json(message.body) + b"\n")
         self._account.sent[message.side] += len(message.rows)
 
     def finish(self) -> None:

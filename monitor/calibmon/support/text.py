@@ -1,5 +1,6 @@
 """Users' text: what counts as a number or a missing value in it, and how an error quotes it."""
 
+import json
 import re
 from collections.abc import Iterable
 
@@ -44,3 +45,14 @@ def show(value: object) -> str:
 def printable(text: str) -> str:
     """For a terminal: a name from a message or a file must not steer it."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def printable_json(text: bytes) -> bytes:
+    """The same JSON, with escapes for the control characters that its encoder lets through."""
+    if text.isascii() and b"\x7f" not in text:
+        return text
+
+    def escaped(match: re.Match[str]) -> str:
+        return match[0] if match[0].isprintable() else json.dumps(match[0])[1:-1]
+
+    return re.sub("[^\0-~]", escaped, text.decode()).encode()

@@ -77,7 +77,13 @@ def _blank_non_rows(
         forms.append(rb" *+(?!%s)(?P<comment>%s).*" % (_SPREADSHEET_ERROR, mark))
     pieces, blank, comments = [], [], []
     view, line, end = memoryview(data), 0, start
-    for match in re.compile(rb"\n(?:%s)(?=\n)" % b"|".join(forms)).finditer(data, start):
+    pattern = rb"\n(?:%s)(?=\n)" % b"|".join(forms)
+    if data.find(b'"', start) >= 0 and re.compile(pattern).search(data, start):
+        # A line inside a quoted cell is that cell's text, whatever it looks like.
+        pattern += rb'|(?<=[\n%s])"[^"]*(?:""[^"]*)*"' % re.escape(layout.delimiter.encode())
+    for match in re.compile(pattern).finditer(data, start):
+        if match[0].startswith(b'"'):
+            continue
         line += data[end : match.start()].count(b"\n")
         blank.append(line)
         if match.lastgroup:

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import mmap
 import re
@@ -17,16 +18,16 @@ import pyarrow as pa
 
 from calibmon.support.text import show
 from calibmon.tables.options import EmptyTableError, ReadOptions, TableError
+from calibmon.tables.unfolding import Room
 
 Lines: TypeAlias = bytes | mmap.mmap  # UTF-8, with every line ended by a line feed
 
-_PACKED: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    **{b"BZh%d1AY&SY" % level: bz2.decompress for level in range(1, 10)},
-    b"\xfd7zXZ\x00": lzma.decompress,
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\x00": lzma.open,
 }
 _FOREIGN = {
-    b"ARROW1": "an Arrow file",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
     b"%PDF": "a PDF",
 }
@@ -62,17 +63,27 @@ def load(path: Path) -> bytes:
         raise TableError(f"cannot read {str(path)!r}: {error.strerror}") from None
 
 
-def unpack(data: bytes) -> bytes:
-    for magic, decompress in _PACKED.items():
+def unpack(data: bytes, room: Room) -> bytes:
+    for magic, opened in _PACKED.items():
         if data.startswith(magic):
             try:
-                data = decompress(data)
+                data = read_within(opened(io.BytesIO(data)), room)
+            except TableError:
+                raise
             except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
                 raise TableError(f"the packed file is damaged or cut short: {error}") from None
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise TableError(f"the file is {what}: save the table as CSV or Parquet")
     return data
+
+
+def read_within(file: Any, room: Room) -> bytes:
+    whole = io.BytesIO()
+    with file:
+        while piece := file.read(2**20):
+            room.take(whole.write(piece))
+    return whole.getvalue()
 
 
 def for_arrow(data: bytes | memoryview) -> Any:

@@ -8,8 +8,8 @@ from pathlib import Path
 from calibmon.tables.content import load
 from calibmon.tables.filters import Filter
 from calibmon.tables.names import Wanted
-from calibmon.tables.options import ReadOptions, TableError
-from calibmon.tables.paths import expand, stem
+from calibmon.tables.options import ReadOptions, TableError, count
+from calibmon.tables.paths import expand, passed_over, stem
 from calibmon.tables.reader import read_tables
 from calibmon.tables.table import Table
 
@@ -49,6 +49,12 @@ class TableFiles:
         return [(ours.strip(), (theirs or ours).strip()) for ours, _, theirs in pairs]
 
     def read(self, wanted: Wanted) -> Table:
+        if others := passed_over([*self.paths, *self.verifications]):
+            endings = sorted({file.suffix or file.name for file in others})
+            self.options.note(
+                f"{count(len(others), 'file')} without the ending of a table passed over: "
+                + ", ".join(endings[:8])
+            )
         return read_tables(self._forecast_paths(), wanted, self.options, self._content)
 
     def read_verifications(self, wanted: Wanted) -> Table:

@@ -15,6 +15,8 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_BYTES = 2**20
 _SAMPLE_LINES = 1000
 _ROWS_COMPARED = 20
+_OPENS = re.compile(r'(?:^|[\t;,| ])"(?:[^"]|"")*$')
+_CLOSES = re.compile(r'(?:[^"]|"")*"(?:[\t;,| ]|$)')
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ def split(line: str, delimiter: str) -> list[str]:
 def find_layout(data: Lines, wanted: Wanted, options: ReadOptions) -> Layout:
     end = data.find(b"\n", _SAMPLE_BYTES)
     lines = data[: end if end > 0 else None].decode().split("\n")[:_SAMPLE_LINES]
+    lines = _join_quoted(lines, options.comment)
     delimiters = (options.delimiter,) if options.delimiter else _DELIMITERS
     if options.header:
         return _headless(lines, delimiters, options)
@@ -54,6 +57,21 @@ def find_layout(data: Lines, wanted: Wanted, options: ReadOptions) -> Layout:
             "name them with --header, such as --header time,obs,forecast"
         )
     return _below_header(layout, lines, options)
+
+
+def _join_quoted(lines: list[str], comment: str) -> list[str]:
+    """A row that a quoted cell spreads over several lines stands whole on the last of them."""
+    lines, start = list(lines), None
+    for at, line in enumerate(lines):
+        if not line.count('"') % 2:
+            continue
+        if start is None:
+            start = at if _OPENS.search(line) and not _is_comment(line, comment) else None
+            continue
+        if _CLOSES.match(line):
+            lines[start : at + 1] = [""] * (at - start) + ["\n".join(lines[start : at + 1])]
+            start = None
+    return lines
 
 
 def _refuse_short_header(layout: Layout, lines: list[str], options: ReadOptions) -> None:

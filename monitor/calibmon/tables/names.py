@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from calibmon.support.text import show
 from calibmon.tables.options import TableError
 
+INDEX = "index"  # the name of a first column that has none, as pandas writes its index
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
 

@@ -11,7 +11,8 @@ from calibmon.tables.options import TableError
 _P = TypeVar("_P", bound=PurePath)
 
 _TABLE = re.compile(
-    r"\.(csv|tsv|tab|txt|dat|stat|json|jsonl|ndjson|parquet|pq|xls[xmb]?|ods|nc4?|zip)"
+    r"\.(csv|tsv|tab|txt|dat|stat|json|jsonl|ndjson|"
+    r"parquet|pq|arrows?|feather|ipc|xls[xmb]?|ods|nc4?|zip)"
     r"(\.(gz|bz2|xz))?$",
     re.I,
 )
@@ -42,13 +43,7 @@ def _in_folder(folder: Path) -> list[Path]:
 
 def tables_among(paths: Iterable[_P]) -> list[_P]:
     """Of what a folder or a zip file holds, those that look like tables by their names."""
-    tables = {
-        path
-        for path in paths
-        if _TABLE.search(path.name)
-        and not _ABOUT.match(path.name)
-        and not any(part.startswith((".", "_", "~$")) for part in path.parts)
-    }
+    tables = {path for path in paths if _TABLE.search(path.name) and _may_hold_data(path)}
     # Beside X.stat, MET may write the same lines again as X_mpr.txt, X_cnt.txt and so on.
     return sorted(
         path
@@ -56,6 +51,23 @@ def tables_among(paths: Iterable[_P]) -> list[_P]:
         if path.suffix != ".txt"
         or path.with_name(path.stem.rpartition("_")[0] + ".stat") not in tables
     )
+
+
+def passed_over(paths: Sequence[Path]) -> list[Path]:
+    """The files in these folders that may hold data, but lack the ending of a table."""
+    return sorted(
+        file
+        for folder in filter(Path.is_dir, paths)
+        for file in folder.rglob("*")
+        if not _TABLE.search(file.name)
+        and _may_hold_data(file.relative_to(folder))
+        and file.is_file()
+    )
+
+
+def _may_hold_data(path: PurePath) -> bool:
+    is_hidden = any(part.startswith((".", "_", "~$")) for part in path.parts)
+    return not (is_hidden or _ABOUT.match(path.name))
 
 
 def stem(path: PurePath) -> str:

@@ -1,6 +1,7 @@
 """The one way in: the content decides the format, not the file's name."""
 
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,16 +13,18 @@ from pathlib import Path, PurePath
 import pyarrow as pa
 
 from calibmon.tables import met, netcdf, workbook
-from calibmon.tables.content import Lines, as_lines, load, map_if_plain, unpack
+from calibmon.tables.content import Lines, as_lines, load, map_if_plain, read_within, unpack
 from calibmon.tables.delimited import read_delimited
 from calibmon.tables.names import Wanted
 from calibmon.tables.options import EmptyTableError, ReadOptions, TableError, count
 from calibmon.tables.paths import path_columns, tables_among
 from calibmon.tables.stacking import stack
-from calibmon.tables.structured import is_json, read_json, read_parquet
+from calibmon.tables.structured import is_arrow, is_json, read_arrow, read_json, read_parquet
 from calibmon.tables.table import Table
+from calibmon.tables.unfolding import Room
 
 _MOST_NOTES = 8
+_DEEPEST_ZIP = 3
 
 
 @dataclass(frozen=True)
@@ -102,25 +105,38 @@ def _parts(
     if mapped := map_if_plain(path, options):
         yield _Part(str(path), partial(_read_text, mapped, wanted), constants)
     else:
-        yield from _parts_of(str(path), content(path), constants, wanted, options)
+        data = content(path)
+        yield from _parts_of(str(path), data, constants, wanted, options, Room(len(data)))
 
 
 def _parts_of(
-    name: str, data: bytes, constants: dict[str, str], wanted: Wanted, options: ReadOptions
+    name: str,
+    data: bytes,
+    constants: dict[str, str],
+    wanted: Wanted,
+    options: ReadOptions,
+    room: Room,
+    depth: int = 0,
 ) -> Iterator[_Part]:
-    data = unpack(data)
+    data = unpack(data, room)
     if workbook.is_workbook(data):
         for sheet, text in workbook.sheets(data, wanted, options).items():
             read = partial(workbook.read_sheet, text, wanted)
             yield _Part(f"{name}, sheet {sheet}", read, constants | {"@sheet": sheet})
     elif data.startswith(b"PK\x03\x04"):
-        for member, packed in _unzip(data):
+        if depth == _DEEPEST_ZIP:
+            raise TableError(f"zip files lie over {_DEEPEST_ZIP} deep in each other: unpack them")
+        for member, packed in _unzip(data, room):
             inner = constants | {k: v for k, v in path_columns(member).items() if v}
-            yield from _parts_of(f"{name}/{member}", packed, inner, wanted, options)
+            yield from _parts_of(
+                f"{name}/{member}", packed, inner, wanted, options, room, depth + 1
+            )
     elif netcdf.is_netcdf(data):
         yield _Part(name, partial(netcdf.read_netcdf, data, wanted), constants)
     elif data.startswith(b"PAR1") and b"\0" in data[:4096]:
         yield _Part(name, partial(read_parquet, data, wanted), constants)
+    elif is_arrow(data):
+        yield _Part(name, partial(read_arrow, data, wanted), constants)
     else:
         yield _Part(name, lambda own: _read_text(as_lines(data, own), wanted, own), constants)
 
@@ -133,13 +149,15 @@ def _read_text(lines: Lines, wanted: Wanted, options: ReadOptions) -> Table:
     return read_delimited(lines, wanted, options)
 
 
-def _unzip(data: bytes) -> list[tuple[PurePath, bytes]]:
+def _unzip(data: bytes, room: Room) -> list[tuple[PurePath, bytes]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as packed:
             members = {PurePath(m.filename): m for m in packed.infolist() if not m.is_dir()}
             chosen = list(members) if len(members) == 1 else tables_among(members)
-            found = [(path, packed.read(members[path])) for path in chosen]
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:
+            found = [(path, read_within(packed.open(members[path]), room)) for path in chosen]
+    except TableError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError) as error:
         raise TableError(f"the spreadsheet or zip file is damaged or cut short: {error}") from None
     except RuntimeError as error:  # a password, or a method that Python lacks
         raise TableError(

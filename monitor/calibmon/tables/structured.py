@@ -1,4 +1,4 @@
-"""Reads JSON, by record or by column, and Parquet."""
+"""Reads JSON, by record or by column, and the files of Parquet and Arrow."""
 
 import json
 import re
@@ -10,10 +10,12 @@ import pyarrow as pa
 
 from calibmon.support.text import show
 from calibmon.tables.content import for_arrow
-from calibmon.tables.names import Wanted
+from calibmon.tables.names import INDEX, Wanted
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table, numbered, unreadable
+from calibmon.tables.unfolding import check_values
 
+_ARROW_STREAM = b"\xff\xff\xff\xff"
 # Numbers stay as they are written, so that a long id loses no digit.
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
@@ -46,6 +48,8 @@ def read_json(data: bytes, wanted: Wanted, options: ReadOptions) -> Table:
             options.progress("Reading", line, total)
     if bad:
         unreadable(bad[0], len(bad), "row", options)
+    kept = sum(column is not None for column in cells.values())
+    check_values(kept * len(lines), len(data), f"{kept:,} fields of {len(lines):,} records make")
     columns = {
         place: _column([column.get(row) for row in range(len(lines))], lines)
         for place, column in enumerate(cells.values())
@@ -77,7 +81,7 @@ def _rows_of_columns(whole: Any) -> list[dict[str, Any]]:
     if columns and all(
         isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns
     ):
-        return [{"index": key} | {name: whole[name][key] for name in whole} for key in columns[0]]
+        return [{INDEX: key} | {name: whole[name][key] for name in whole} for key in columns[0]]
     if all(isinstance(each, list) for each in columns):
         if len(sizes := set(map(len, columns))) > 1:
             raise TableError(f"the columns differ in length, from {min(sizes)} to {max(sizes)}")
@@ -118,16 +122,58 @@ def read_parquet(data: bytes, wanted: Wanted, options: ReadOptions) -> Table:
 
     try:
         file = parquet.ParquetFile(pa.BufferReader(for_arrow(data)))
+        check_values(_longest_column(file.metadata), len(data), "a column has")
         names = file.schema_arrow.names
-        read = file.read([name for name in dict.fromkeys(names) if name in wanted])
-    except (pa.ArrowException, OSError) as error:
+        read = file.read([name for name in dict.fromkeys(names) if _plain(name) in wanted])
+        return _table(names, read, file.metadata.num_rows, options)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise TableError(f"the Parquet file is damaged or cut short: {error}") from None
+
+
+def _longest_column(metadata: Any) -> int:
+    groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+    columns = range(metadata.num_columns)
+    lengths = (sum(group.column(at).num_values for group in groups) for at in columns)
+    return int(max([metadata.num_rows, *lengths]))
+
+
+def is_arrow(data: bytes) -> bool:
+    return data.startswith((b"ARROW1\0", _ARROW_STREAM))
+
+
+def read_arrow(data: bytes, wanted: Wanted, options: ReadOptions) -> Table:
+    """Arrow's own format, which is also called Feather, as a file or as a stream."""
+    try:
+        if data.startswith(_ARROW_STREAM):
+            stored = file = pa.ipc.open_stream(for_arrow(data))
+        else:
+            file = pa.ipc.open_file(for_arrow(data))
+            stored = map(file.get_batch, range(file.num_record_batches))
+        schema = file.schema
+        kept = [at for at, name in enumerate(schema.names) if _plain(name) in wanted]
+        batches, rows = [], 0
+        for batch in stored:
+            check_values(rows := rows + batch.num_rows, len(data), "a column has")
+            batches.append(batch.select(kept))
+        read = pa.Table.from_batches(batches, pa.schema([schema[at] for at in kept]))
+        return _table(schema.names, read, rows, options)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise TableError(f"the Arrow file is damaged or cut short: {error}") from None
+
+
+def _table(names: list[str], read: Any, rows: int, options: ReadOptions) -> Table:
+    read.validate(full=True)
+    if read.num_columns and read.num_rows != rows:
+        raise OSError("it holds another number of rows than it says")
     columns = {
         names.index(name): column.cast(column.type.value_type)
         if pa.types.is_dictionary(column.type)
         else column
         for name, column in zip(read.column_names, read.columns, strict=True)
     }
-    rows = range(1, file.metadata.num_rows + 1)
-    names = [name.strip() for name in names]
-    return Table(names, columns, numbered("row", rows), len(rows), options, decimal=".")
+    place = numbered("row", range(1, rows + 1))
+    return Table(list(map(_plain, names)), columns, place, rows, options, decimal=".")
+
+
+def _plain(name: str) -> str:
+    return INDEX if name == "__index_level_0__" else name.strip()  # as pandas calls a nameless one

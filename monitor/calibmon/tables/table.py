@@ -17,6 +17,7 @@ from calibmon.tables import names as naming
 from calibmon.tables.numbers import Mask, parse_numbers
 from calibmon.tables.options import ReadOptions, TableError, count
 from calibmon.tables.times import parse_times
+from calibmon.tables.unfolding import check_evenness
 
 Place: TypeAlias = Callable[[int], str]
 
@@ -163,6 +164,7 @@ class Table:
                 members.append(self._numbers(column, name))
                 continue
             size = pc.max(pc.list_value_length(column)).as_py() or 1
+            check_evenness(size, len(self), pc.sum(pc.list_value_length(column)).as_py() or 0, name)
             for at in range(size):
                 item = pc.list_slice(column, at, at + 1, return_fixed_size_list=True)
                 members.append(self._numbers(pc.list_element(item, 0), name))

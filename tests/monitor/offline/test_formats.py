@@ -7,15 +7,19 @@ import zipfile
 from datetime import datetime
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray
 
 from calibmon import reliability_test
+from calibmon.results.snapshot import Pairs
 from calibmon.support.text import NETCDF_FILL
 from calibmon.tables import delimited, structured
+from calibmon.web.export import pairs_csv
 
 CASES = Path(__file__).parents[2] / "cases" / "files"
 MEAN = "--kind mean --forecast fc --observed obs"
@@ -261,6 +265,84 @@ def test_netcdf(found, same, dataset, version):
     assert same(f"t.nc {MEAN} --time time")["first_time"] == "2020-01-01"
     same("t.nc --kind mean --members ens --observed obs --where station=a")
     assert [r["n"] for r in found(f"t.nc {MEAN} --by station")] == [90, 0]
+
+
+def test_netcdf_values_that_are_invalid_or_were_never_written_are_missing(cli, found):
+    with netCDF4.Dataset("t.nc", "w") as file:
+        file.createDimension("x", 5)
+        file.createVariable("fc", "f8", "x")[:] = 0
+        for name, kind, attributes, values in (
+            ("ranged", "f4", {"valid_range": [0, 0.3]}, [0.1, 0.3, -1, 9, 9]),
+            ("least", "i4", {"valid_min": 1, "valid_max": 3}, [1, 3, 0, 4, 4]),
+            ("packed", "i2", {"scale_factor": 0.1}, [10, 30]),
+            ("bounded", "i2", {"scale_factor": 0.1, "valid_max": np.int16(30)}, [10, 30, 31]),
+            ("unpacked", "i2", {"scale_factor": 0.1, "valid_max": 3.5}, [10, 30, 40]),
+        ):
+            variable = file.createVariable(name, kind, "x")
+            variable[: len(values)] = values
+            variable.setncatts(attributes)
+    for name, mean in (
+        ("ranged", 0.2),
+        ("least", 2),
+        ("packed", 2),
+        ("bounded", 2),
+        ("unpacked", 2),
+    ):
+        [result] = found(f"t.nc --kind mean --forecast fc --observed {name}")
+        assert (result["n"], result["bias"]) == (2, pytest.approx(mean)), name
+    notes = cli("test t.nc --kind mean --forecast fc --observed ranged").stderr
+    assert "3 values of 'ranged' outside its valid range" in notes
+
+
+@pytest.mark.parametrize(
+    ("attributes", "message"),
+    [
+        ({"units": "months since 2020-01-01"}, "'odd' counts months since"),
+        ({"units": "days since 2020-01-01", "calendar": "360_day"}, "the 360_day calendar"),
+    ],
+)
+def test_an_odd_netcdf_time_matters_only_where_it_is_used(cli, same, dataset, attributes, message):
+    dataset.assign(odd=("time", np.arange(90), attributes)).to_netcdf("t.nc")
+    same(f"t.nc {MEAN} --time time")
+    assert message in cli(f"test t.nc {MEAN} --time odd", 2).stderr
+
+
+def test_arrow_files_are_read_and_unknown_ones_are_named(cli, same, frame):
+    Path("runs").mkdir()
+    frame[:40].to_feather("runs/a.arrow")
+    rest = pa.Table.from_pandas(frame[40:])
+    with pa.ipc.new_stream("runs/b.arrows", rest.schema) as stream:
+        stream.write_table(rest)
+    same(f"runs {MEAN} --time day")
+    Path("runs/c.rds").write_text("?")
+    assert (
+        "1 file without the ending of a table passed over: .rds" in cli(f"test runs {MEAN}").stderr
+    )
+
+
+def test_an_export_is_read_whatever_its_ids_hold(same, frame):
+    ids = ["a\n# b", "#c", "", "d\n\n#", *map(str, range(86))]
+    time = frame.day.to_numpy("datetime64[us]").astype(float)
+    pairs = Pairs(time, ids, frame.fc.to_numpy(), frame.obs.to_numpy())
+    Path("t.csv").write_bytes(b"".join(pairs_csv(pairs)))
+    same("t.csv --kind mean --forecast forecast --observed observed --time valid_time")
+
+
+def test_no_name_steers_the_terminal(cli, write):
+    name = "a\x1b[2J\x07\x9b\u202eb"
+    write(obs=[1, 2], fc=[2, 2], site=[name] * 2)
+    Path("t.csv").rename(f"{name}.csv")
+    Path("bad.csv").write_text("obs,other\n1,2\n")
+    for line, code in (
+        (f"test a*.csv {MEAN} --by site --by @file", 0),
+        (f"send a*.csv {MEAN} --time day --series {{site}} --dry-run", 0),
+        (f"test bad.csv a*.csv {MEAN.replace('fc', 'other')}", 2),
+        (f"test a*.csv {MEAN} --by site --json", 0),
+    ):
+        result = cli(line, code, color=True)
+        assert "202eb" in result.output
+        assert result.output.replace("\n", "").isprintable(), line
+    assert json.loads(result.stdout)[0]["group"] == {"site": name}
 
 
 def test_a_netcdf_error_names_its_place(cli, dataset):

@@ -1,6 +1,7 @@
 """One table, saved in many ways, must always read the same."""
 
 import bz2
+import csv
 import gzip
 import io
 import json
@@ -229,3 +230,16 @@ def test_any_content_is_read_or_refused_by_name(read, start, pieces, drop_invali
     except TableError:
         return
     assert {len(column) for column in columns} == {len(table)}
+
+
+@pytest.mark.parametrize("name", ["a\n# b", "\n#", 'a,"\n\n#"', "a\r\n```\r\n,,\n# b, c"])
+@pytest.mark.parametrize("row", [0, 1, 2])
+def test_a_line_inside_quotes_is_no_comment(read, name, row):
+    names = ["x", "y", "z"]
+    names[row] = name
+    file = io.StringIO()
+    rows = zip(names, [each[0] for each in ROWS], [1, 2, 3], strict=True)
+    csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows([("site", "day", "obs"), *rows])
+    table = read(file.getvalue() + '# the "end\n')
+    assert table.numbers("obs").tolist() == [1, 2, 3]
+    assert table.labels("site").at(np.array([row])) == [name.replace("\r", "").strip()]
