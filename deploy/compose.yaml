@@ -74,6 +74,8 @@ services:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus
       - --web.external-url=http://localhost:9090
+      # Room for a ticket from every stream. By default the oldest of 10,000 alerts is dropped.
+      - --alertmanager.notification-queue-capacity=500000
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./compose/prometheus.yml:/etc/prometheus/prometheus.yml:ro

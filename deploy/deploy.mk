@@ -1,6 +1,7 @@
 COMPOSE ?= docker compose
 DOCKER ?= docker
-IMAGE ?= calibmon:0.3.0
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' pyproject.toml)
+IMAGE ?= calibmon:$(VERSION)
 
 .PHONY: up down image image-test uplot-test generate
 

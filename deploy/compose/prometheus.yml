@@ -6,6 +6,11 @@ global:
 rule_files: [rules.yml]
 
 alerting:
+  # These reach nobody, and a large fleet has enough of them to push a page out of the queue.
+  alert_relabel_configs:
+    - source_labels: [alertname, urgency]
+      regex: CalibmonStream(Was)?Unreliable;.*|CalibmonIncident;none
+      action: drop
   alertmanagers:
     - static_configs:
         - targets: [alertmanager:9093]

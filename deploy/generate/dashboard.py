@@ -1,4 +1,4 @@
-"""The Grafana dashboard: the fleet, one stream, and the pipeline."""
+"""The Grafana dashboard: the problems, the fleet, one stream, and the pipeline."""
 
 import json
 from typing import Any
@@ -15,7 +15,7 @@ from grafana_foundation_sdk.models.dashboard import (
 from calibmon.model.kinds import KINDS
 from calibmon.model.records import LABELS
 from deploy.generate.panels import SOURCE, count, graph, properties, ranking
-from deploy.generate.promql import SERVICE_LABELS, STREAM, with_status_url
+from deploy.generate.promql import REPLICA, SERVICE, SERVICE_LABELS, STREAM, with_status_url
 
 UID = "calibmon"
 WORST = 100
@@ -26,6 +26,8 @@ VARIABLES = ("namespace", "job", *LABELS)
 MATCHERS = [f"{name}=~`${{{name}:regex}}`" for name in VARIABLES]
 FLEET = ", ".join(MATCHERS[:2])
 CHOSEN = ", ".join(MATCHERS)
+# A tag is chosen by its name and then its value. "All" names `series`, which every stream has.
+OTHER_TAGS = f"calibmon_series_info{{{FLEET}, ${{tag}}!~`${{value:regex}}`}}"
 WINDOW = f"{STREAM}, window"
 NAME = "{{model}} {{kind}} {{level}}{{threshold}} {{lead}}"
 LEGEND = NAME + " W={{window}}"
@@ -55,7 +57,11 @@ def build() -> dict[str, Any]:
     )
     for index in range(len(VARIABLES)):
         board.with_variable(_variable(index))
+        if VARIABLES[index] == "job":
+            for variable in _tag_variables():
+                board.with_variable(variable)
     rows: dict[str, list[Any]] = {
+        "Problems": _problems(),
         "Fleet": _fleet(),
         "Stream: $series": _stream(),
         "Pipeline": _pipeline(),
@@ -83,11 +89,64 @@ def _variable(index: int) -> dashboard.QueryVariable:
     return variable if name == "series" else variable.include_all(True).all_value(".*")
 
 
+def _tag_variables() -> list[dashboard.QueryVariable]:
+    info = f"calibmon_series_info{{{FLEET}}}"
+    no_tags = "|".join(("__name__", "series", *SERVICE_LABELS, *REPLICA.split(", ")))
+    name = dashboard.QueryVariable("tag").query(f"label_names({info})").all_value("series")
+    value = dashboard.QueryVariable("value").query(f"label_values({info}, $tag)").all_value(".*")
+    return [
+        variable.datasource(SOURCE)
+        .refresh(VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(VariableSort.ALPHABETICAL_ASC)
+        .include_all(True)
+        for variable in (name.regex(f"/^(?!(?:{no_tags})$).*/"), value)
+    ]
+
+
+def _tagged(metric: str) -> str:
+    """Its samples for the series that have the chosen tag."""
+    return f"(calibmon_{metric}{{{FLEET}}} unless on ({SERVICE}, series) {OTHER_TAGS})"
+
+
+def _problems() -> list[Any]:
+    def under_way(metric: str, more: str = "") -> str:
+        # A problem without the tag is wider than any one value of it, and so is shown.
+        chosen = f"{{{FLEET}, ${{tag}}=~`${{value:regex}}|`{more}}}"
+        return f"(calibmon_{metric}{chosen} and calibmon_problem{chosen} > 0)"
+
+    def column(expression: str) -> str:
+        replica = REPLICA.removesuffix(", status_url")
+        return f"max without ({replica}) ({with_status_url(expression)})"
+
+    columns = {
+        "since": column(f"1000 * {under_way('problem_onset_timestamp_seconds')}"),
+        "streams": column(under_way("problem")),
+    }
+    page = "${__data.fields.status_url:raw}/problem?id=${__data.fields.problem:percentencode}"
+    links = [{"title": "Status page", "url": page, "targetBlank": True}]
+    listed = (
+        ranking("Problems under way", ["problem", "urgency", "cause", "side"], columns)
+        .description("A problem links to its page, which has its evidence and what to do.")
+        .no_value("None")
+        .override_by_name("since", properties({"unit": "dateTimeAsIso"}))
+        .override_by_name("problem", properties({"links": links}))
+        .override_by_name("status_url", properties({"custom.hidden": True}))
+        .height(6)
+    )
+    return [
+        count("Problems that page", under_way("problem", ', urgency="page"'), "red").span(12),
+        count("Problems for a ticket", under_way("problem", ', urgency="ticket"'), "orange").span(
+            12
+        ),
+        listed,
+    ]
+
+
 def _fleet() -> list[Any]:
-    state = f"max by ({STREAM}) (calibmon_alert_state{{{FLEET}}})"
-    untestable = f"group by ({STREAM}) (calibmon_untestable{{{FLEET}}})"
+    state = f"max by ({STREAM}) {_tagged('alert_state')}"
+    untestable = f"group by ({STREAM}) {_tagged('untestable')}"
     streams = f"({state} or {untestable})"
-    incident = f"max by ({STREAM}) (calibmon_incident_state{{{FLEET}}})"
+    incident = f"max by ({STREAM}) {_tagged('incident_state')}"
     return [
         count("Streams", streams),
         count("Incidents", f"{incident} > 0", "red"),
@@ -101,7 +160,7 @@ def _fleet() -> list[Any]:
 
 
 def _incidents() -> table.Panel:
-    onset = f"calibmon_incident_onset_timestamp_seconds{{{FLEET}}}"
+    onset = _tagged("incident_onset_timestamp_seconds")
     state = (
         f"calibmon_incident_state{{{FLEET}}} * ignoring (cause) group_right () ({onset} * 0 + 1)"
     )
@@ -112,7 +171,7 @@ def _incidents() -> table.Panel:
 
 def _worst() -> table.Panel:
     worst = (
-        f"topk({WORST}, calibmon_statistic{{{FLEET}}} / ignoring (severity)"
+        f"topk({WORST}, {_tagged('statistic')} / ignoring (severity)"
         f' calibmon_alert_threshold{{{FLEET}, severity="warning"}})'
     )
     columns = {"τ / warning threshold": worst} | {
@@ -142,7 +201,8 @@ def _streams_table(title: str, labels: tuple[str, ...], columns: dict[str, str])
     page = "${__data.fields.status_url:raw}/stream?" + query(
         "", tuple(name for name in labels if name != "cause")
     )
-    here = f"/d/{UID}?${{__url_time_range}}&${{datasource:queryparam}}&" + query("var-", VARIABLES)
+    here = f"/d/{UID}?${{__url_time_range}}&${{datasource:queryparam}}&"
+    here += "${tag:queryparam}&${value:queryparam}&" + query("var-", VARIABLES)
     return (
         ranking(title, list(labels), queries)
         .description("A series links to its graphs below, a state to the stream's status page.")

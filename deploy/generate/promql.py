@@ -8,6 +8,8 @@ SERVICE_LABELS = ("job", "namespace")
 STREAM_LABELS = (*SERVICE_LABELS, *LABELS)
 SERVICE = ", ".join(SERVICE_LABELS)
 STREAM = ", ".join(STREAM_LABELS)
+# What Prometheus and its Operator add to name one replica.
+REPLICA = "instance, pod, container, endpoint, service, status_url"
 
 
 def held(selector: str) -> str:
@@ -16,11 +18,26 @@ def held(selector: str) -> str:
 
 
 def current(selector: str) -> str:
-    """The value of a metric that comes and goes. It is held only while its whole stream is away."""
+    """The value of a metric that comes and goes.
+
+    It is held only while its whole stream is away, and only if it was still there when the stream
+    was last seen. Otherwise a restart would revive what was mended just before it.
+    """
+    stream = f"group by ({STREAM}) (calibmon_alert_state or calibmon_untestable)"
     return (
         f"{selector} or on ({STREAM}) ({held(selector)}\n"
-        f"unless on ({STREAM}) (calibmon_alert_state or calibmon_untestable))"
+        f"unless on ({STREAM}) {stream}\n"
+        f"unless {_last_seen(f'group without () ({selector})')}\n"
+        f"< on ({STREAM}) group_left () {_last_seen(stream)})"
     )
+
+
+def _last_seen(expression: str) -> str:
+    return f"max_over_time(timestamp({expression})[15m:15s])"
+
+
+def labelled(expression: str, name: str, value: str) -> str:
+    return f'label_replace({expression}, "{name}", "{value}", "", "")'
 
 
 def rose(counter: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from deploy.generate.alerts import GROUPS
 from deploy.generate.alerts.alert import THIS_STREAM, Alert
-from deploy.generate.promql import STREAM, STREAM_LABELS, held
+from deploy.generate.promql import held
 
 # The uid in deploy/grafana/provisioning/datasources.
 DATASOURCE = "prometheus"
@@ -68,12 +68,14 @@ def _prometheus_description(alert: Alert) -> str:
         return f"printf {json.dumps(query.replace(THIS_STREAM, '{%[1]s}'))} $stream | query"
 
     # %q makes a PromQL string of any label value.
-    matchers = ",".join(f"{name}=%q" for name in STREAM_LABELS)
-    values = " ".join(f"$labels.{name}" for name in STREAM_LABELS)
+    matchers = ",".join(f"{name}=%q" for name in alert.subject)
+    values = " ".join(f"$labels.{name}" for name in alert.subject)
     actions = [
         f'$stream := printf "{matchers}" {values}',
         f"$where := {ask(alert.where + ' or on () vector(0)')} | first",
     ]
+    if alert.counts:
+        actions.append("$alert := $value")
     if alert.figures:
         every = held(f'{{__name__=~"{"|".join(alert.figures.values())}",%[1]s}}')
         actions += [f"${name} := 0.0" for name in alert.figures]
@@ -96,6 +98,8 @@ def _grafana_rule(alert: Alert) -> dict[str, Any]:
     if alert.where:
         queries["where"] = _for_each_alert(alert, alert.where, "instance, status_url")
         actions.append("$where := $values.where")
+    if alert.counts:
+        actions.append("$alert := $values.alert.Value")
     for name, metric in alert.figures.items():
         queries[name] = _for_each_alert(alert, f"{held(metric)} and {alert.window}")
         actions.append(f"${name} := $values.{name}.Value")
@@ -113,7 +117,8 @@ def _grafana_rule(alert: Alert) -> dict[str, Any]:
         "for": alert.wait,
         "noDataState": "OK",  # the expression returns nothing while all is well
         "execErrState": "Error",
-        "labels": alert.labels,
+        # Grafana makes `alertname` of the title, so its routes group by this label instead.
+        "labels": alert.labels | {"rule": alert.name},
         "annotations": _annotations(alert, _template(actions) + alert.description),
     }
 
@@ -127,7 +132,8 @@ def _for_each_alert(alert: Alert, query: str, more_labels: str = "") -> str:
     """
     zero = f"(group without () ({alert.expression}) - 1)"
     return (
-        f"{zero}\n+ on ({STREAM}) group_left ({more_labels}) ({query.replace(THIS_STREAM, '')})\n"
+        f"{zero}\n+ on ({', '.join(alert.subject)}) group_left ({more_labels})"
+        f" ({query.replace(THIS_STREAM, '')})\n"
         f"or ignoring (instance, status_url) {zero}"
     )
 

@@ -60,6 +60,7 @@ class Datasource(Format):
     access: Literal["proxy", "direct"]
     url: str
     is_default: bool
+    json_data: dict[Literal["timeInterval"], Duration]
 
 
 class Provider(Format):
@@ -84,12 +85,23 @@ class ContactPoint(Format):
 class Route(Format):
     receiver: Plain
     object_matchers: list[list[Plain]] = Field(alias="object_matchers")
+    group_by: list[str] | None = Field(None, alias="group_by")
+    group_interval: Duration | None = Field(None, alias="group_interval")
+    mute_time_intervals: list[Plain] = Field([], alias="mute_time_intervals")
+    routes: list["Route"] = []
+
+
+class MuteTime(Format):
+    org_id: int
+    name: Plain
+    time_intervals: list[dict[Literal["weekdays"], list[str]]] = Field(alias="time_intervals")
 
 
 class Policy(Format):
     org_id: int
     receiver: Plain
     group_by: list[str] = Field(alias="group_by")
+    repeat_interval: Duration = Field(alias="repeat_interval")
     routes: list[Route]
 
 
@@ -99,6 +111,7 @@ class File(Format):
     datasources: list[Datasource] = []
     providers: list[Provider] = []
     contact_points: list[ContactPoint] = []
+    mute_times: list[MuteTime] = []
     policies: list[Policy] = []
 
 
@@ -118,7 +131,10 @@ def test_rules_are_those_of_prometheus(rules):
     for rule, original in zip(rules, originals, strict=True):
         assert rule.title.startswith(original["alert"])
         assert rule.data[0].model["expr"] == original["expr"]
-        assert (rule.wait, rule.labels) == (original["for"], original["labels"])
+        assert (rule.wait, rule.labels) == (
+            original["for"],
+            original["labels"] | {"rule": original["alert"]},
+        )
         assert rule.annotations["summary"] == original["annotations"]["summary"]
         assert rule.annotations["runbook"] == original["annotations"]["runbook"]
         wording = rule.annotations["description"].split("\n")[-1]
@@ -134,27 +150,55 @@ def test_rules_refer_to_what_exists(rules):
         assert {query.datasource_uid for query in queries} == {source.uid}
         assert (condition.ref_id, condition.datasource_uid) == (rule.condition, "__expr__")
         text = condition.model["expression"] + "".join(rule.annotations.values())
-        names = set(re.findall(r"\$(\w+)", text)) - {"labels", "values"}
+        names = set(re.findall(r"\$(\w+)", text)) - {"labels", "values", "name", "text"}
         assert names == {query.ref_id for query in queries}
         assert rule.no_data_state == "OK"
 
 
-def test_notifications_go_to_a_contact_point():
+def test_notifications_take_the_routes_of_alertmanager():
     file = read(DEPLOY / "compose/grafana-notifications.yml")
-    [policy] = file.policies
-    used = {route.receiver for route in (policy, *policy.routes)}
+    [policy], [always] = file.policies, file.mute_times
+    original = yaml.safe_load((DEPLOY / "compose/alertmanager.yml").read_text())["route"]
+    assert policy.repeat_interval == original["repeat_interval"]
+    used = set()
+
+    def compare(route, original, receiver):
+        receiver = original.get("receiver", receiver)
+        muted = getattr(route, "mute_time_intervals", None) == [always.name]
+        assert ("nobody" if muted else route.receiver) == receiver
+        used.add(route.receiver)
+        # Grafana's `alertname` holds the severity, which would part a warning from its critical.
+        original = yaml.safe_load(yaml.dump(original).replace("alertname", "rule"))
+        assert route.group_by == original.get("group_by")
+        matchers = getattr(route, "object_matchers", [])
+        assert [f'{name}{sign}"{text}"' for name, sign, text in matchers] == original.get(
+            "matchers", []
+        )
+        for pair in zip(route.routes, original.get("routes", []), strict=True):
+            compare(*pair, receiver)
+
+    compare(policy, original, None)
     assert used == {point.name for point in file.contact_points}
-    alertmanager = yaml.safe_load((DEPLOY / "compose/alertmanager.yml").read_text())["route"]
-    assert (policy.receiver, policy.group_by) == (
-        alertmanager["receiver"],
-        alertmanager["group_by"],
-    )
 
 
-def test_no_group_mixes_pages_tickets_and_the_services_own_alerts():
+def test_rates_have_samples_with_the_slowest_scrapes():
+    [source] = read(PROVISIONING / "datasources/prometheus.yml").datasources
+    assert source.json_data == {"timeInterval": "60s"}
+
+
+def test_the_tickets_of_streams_hold_up_no_other_group():
     groups = read(PROVISIONING / "alerting/calibmon.yml").groups
-    urgencies = [{rule.labels.get("urgency") for rule in group.rules} for group in groups]
-    assert urgencies == [{"page"}, {"ticket"}, {None}]
+    names = {group.name: {rule.labels["rule"] for rule in group.rules} for group in groups}
+    for alone in ("CalibmonProblem", "CalibmonModelUnreliable", "CalibmonIncident"):
+        assert {alone} in names.values()
+    urgencies = {
+        group.name: {rule.labels.get("urgency") for rule in group.rules} for group in groups
+    }
+    assert (urgencies["calibmon"], urgencies["calibmon-service"]) == ({"ticket"}, {None})
+
+
+def test_the_dashboard_opens_with_the_problems():
+    assert BOARD["panels"][0]["title"] == "Problems"
 
 
 def test_provider_finds_the_dashboard():

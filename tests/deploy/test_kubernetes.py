@@ -123,3 +123,7 @@ def test_migration_runs_in_place_of_the_replica_and_on_its_volume(tmp_path):
     assert others == pod["volumes"]
     claim = replicas["volumeClaimTemplates"][0]["metadata"]["name"]
     assert state["persistentVolumeClaim"]["claimName"] == f"{claim}-calibmon-0"
+
+
+def test_the_status_page_stays_while_a_replica_is_not_ready(objects):
+    assert objects["Service"]["spec"]["publishNotReadyAddresses"] is True

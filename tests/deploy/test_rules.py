@@ -15,6 +15,7 @@ from tests.servers.tools import DEPLOY, ROOT, output_of
 
 RULES = DEPLOY / "prometheus/rules.yml"
 CASES = sorted(Path(__file__).with_name("rules").glob("*.yml"))
+OF_PROBLEMS = ("missing", "skill")
 
 
 def test_rules_pass_the_linter():
@@ -48,17 +49,24 @@ def test_every_rule_has_its_section_in_the_runbook():
     assert linked == {f"docs/runbook.md#{section.lower()}" for section in sections}
 
 
-@pytest.mark.parametrize("cause", [*CAUSES, *filter(None, UNJUDGED)])
-def test_every_cause_has_its_words_in_a_rule_and_its_row_in_the_runbook(cause):
-    assert sum(f'"{cause}" }}}}' in text for text in {a.description for a in ALERTS}) == 1
+@pytest.mark.parametrize("cause", [*CAUSES, *OF_PROBLEMS, *filter(None, UNJUDGED)])
+def test_every_cause_has_its_words_in_its_rules_and_its_row_in_the_runbook(cause):
+    rules = {alert.name for alert in ALERTS if f'"{cause}" }}}}' in alert.description}
+    if cause in UNJUDGED:
+        assert len(rules) == 1
+    else:
+        assert rules == {"CalibmonProblem", *["CalibmonIncident"] * (cause not in OF_PROBLEMS)}
     assert f"\n| `{cause}` | " in (ROOT / "docs/runbook.md").read_text()
 
 
-def test_only_an_incident_pages_and_every_other_alert_of_a_stream_is_a_ticket():
+def test_only_a_problem_always_pages_and_every_other_alert_about_forecasts_is_a_ticket():
+    urgencies = {(alert.name, alert.severity): alert.labels.get("urgency") for alert in ALERTS}
+    assert urgencies.pop(("CalibmonProblem", "critical")) == "page"
     for alert in ALERTS:
-        of_stream = "$labels.series" in alert.summary
-        urgency = "page" if alert.name == "CalibmonIncident" else "ticket" if of_stream else None
-        assert alert.labels.get("urgency") == urgency
+        # That of an incident comes from its expression.
+        is_ticket = alert.where and alert.name != "CalibmonIncident"
+        expected = "ticket" if is_ticket else None
+        assert urgencies.get((alert.name, alert.severity), expected) == expected
 
 
 @pytest.mark.parametrize("kind", KINDS)

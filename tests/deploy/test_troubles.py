@@ -65,7 +65,7 @@ def evaluate(folder, scrape, checks):
 
 
 def test_each_trouble_ends_in_the_alert_that_names_it_and_in_no_other(tmp_path, scrape):
-    firing = 'alertstate="firing", alertname!~"CalibmonStreamUnreliable|CalibmonIncident"'
+    firing = 'alertstate="firing", alertname!~"Calibmon(StreamUnreliable|Incident|Problem)"'
     checks = {
         f'group by (alertname, cause, side) (ALERTS{{{firing}, series="{case}"}})': alerts
         for case, alerts in TROUBLES.items()

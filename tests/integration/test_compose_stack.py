@@ -46,8 +46,13 @@ RULES = rules_of((DEPLOY / ALERTING).read_text())
 def interpolate(query, series=BAD_SERIES):
     """As Grafana does, with a series chosen and the other variables at "All"."""
     escaped = re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", series)
-    choices = {"$series": series, "${series:regex}": escaped, "$__rate_interval": "1m"}
-    return re.sub(r"\$([a-z_]+|\{\w+:regex\})", lambda match: choices.get(match[0], ".*"), query)
+    choices = {
+        "${tag}": "series",
+        "$series": series,
+        "${series:regex}": escaped,
+        "$__rate_interval": "1m",
+    }
+    return re.sub(r"\$([a-z_]+|\{\w+(:regex)?\})", lambda match: choices.get(match[0], ".*"), query)
 
 
 class Moment:
@@ -126,7 +131,7 @@ def test_a_series_with_quotes_in_its_name_has_graphs(demo):
 def test_variables_offer_the_demos_streams(demo):
     offered = {}
     for variable in BOARD["templating"]["list"]:
-        if variable["type"] == "query":
+        if variable["name"] in (*LABELS, "job", "namespace"):
             selector, label = re.fullmatch(
                 r"label_values\((.*), (\w+)\)", variable["query"]
             ).groups()

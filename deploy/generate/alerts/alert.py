@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from calibmon.model.records import LABELS
-from deploy.generate.promql import STREAM, held
+from deploy.generate.promql import STREAM, STREAM_LABELS, held
 
-# In the queries behind a description, this stands where the alert's stream is selected.
+# In the queries behind a description, this stands where the alert's subject is selected.
 THIS_STREAM = "{THIS_STREAM}"
 
 
@@ -17,7 +17,7 @@ class Alert:
     summary: str
     description: str
     wait: str = "0s"
-    # Of a stream's alert: "page" or "ticket".
+    # Of an alert about forecasts: "page" or "ticket", unless the expression gives that label.
     urgency: str | None = None
     # A query for one sample of the stream, whose labels name the replica. It is read as `$where`.
     where: str | None = None
@@ -25,6 +25,10 @@ class Alert:
     # where they are not exported.
     figures: dict[str, str] = field(default_factory=dict)
     window: str = ""
+    # The labels that name what it is about.
+    subject: tuple[str, ...] = STREAM_LABELS
+    # The expression's value is a number of streams, which is read as `$alert`.
+    counts: bool = False
 
     @property
     def labels(self) -> dict[str, str]:
@@ -57,9 +61,16 @@ NAME = (
     + ")"
 )
 
-# The stream's page. It needs `where`.
-SEE = (
-    'See {{ or (index $where.Labels "status_url")'
-    ' (print "http://" (index $where.Labels "instance")) }}/stream?'
-    + "&".join(f"{name}={{{{ urlquery {label(name)} }}}}" for name in LABELS)
-)
+STREAMS = '{{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }}'
+
+
+def see(page: str, parameters: dict[str, str]) -> str:
+    """A link to a status page, from the label that fills each parameter. It needs `where`."""
+    query = (f"{name}={{{{ urlquery {label(source)} }}}}" for name, source in parameters.items())
+    return (
+        'See {{ or (index $where.Labels "status_url")'
+        f' (print "http://" (index $where.Labels "instance")) }}}}/{page}?{"&".join(query)}'
+    )
+
+
+SEE = see("stream", {name: name for name in LABELS})

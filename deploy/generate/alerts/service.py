@@ -9,6 +9,10 @@ JOBS = '{job=~".*calibmon.*"}'
 
 # Series that no monitor matches are left out by choice.
 _REJECTED = 'calibmon_rejected_total{reason!="no_monitor"}'
+_NOTHING_READ = "\n".join(
+    f"unless on ({SERVICE}) increase(calibmon_{name}_total[5m]) > 0"
+    for name in ("records", "rejected", "missing", "skipped")
+)
 _HINTS = {
     "bad_probability": " Probabilities may be in per cent. If so, those of 0 and 1 were taken as"
     " certainties, and their stream's verdict is wrong.",
@@ -68,6 +72,18 @@ ALERTS = (
         f"sum by ({SERVICE}) ({rose('calibmon_crossing_quantiles_total')})",
         "calibmon gets sets of quantiles that cross.",
         "In the last hour a forecast had a lower value at a higher level. It was still tested.",
+    ),
+    Alert(
+        "CalibmonReadingStalled",
+        "critical",
+        # It has no label for the cause, so an outage that changes its look stays one page.
+        f"group by ({SERVICE}) (last_over_time(calibmon_reading_stalled[5m]) > 0\n"
+        "or last_over_time(calibmon_registry_down[5m]) > 0\n"
+        f"or (last_over_time(calibmon_consumer_lag[5m]) > 0\n{_NOTHING_READ}))",
+        "calibmon has stopped reading from Kafka.",
+        "For 5 minutes a broker or the schema registry has been out of reach, or messages have"
+        " waited while none was read. No forecast is being watched. /readyz and the log say why.",
+        wait="5m",
     ),
     Alert(
         "CalibmonRegistryDown",

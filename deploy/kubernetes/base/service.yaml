@@ -4,5 +4,7 @@ metadata:
   name: calibmon
 spec:
   clusterIP: None
+  # The status page is needed most while a replica is not ready, as when Kafka is away.
+  publishNotReadyAddresses: true
   ports:
     - {name: http, port: 9730, targetPort: http}

@@ -7,43 +7,88 @@ metadata:
     app.kubernetes.io/name: calibmon
 spec:
   groups:
-  - name: calibmon-incidents
+  - name: calibmon-problems
     rules:
-    - alert: CalibmonIncident
+    - alert: CalibmonProblem
       expr: |-
-        group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
-        and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 1
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-        or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))
-      for: 15s
+        min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="ticket"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="ticket"}[15m])) > 0
+        and on (job, namespace, problem) ((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+        or last_over_time((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+        or ALERTS{alertname="CalibmonProblem", urgency="ticket"})
+        unless on (job, namespace, problem) min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m]))
+      for: 0s
       labels:
         severity: warning
-        urgency: page
+        urgency: ticket
       annotations:
-        summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels
-          "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{
-          end }}{{ with (index $labels "lead") }}, lead {{ . }}{{ end }}) has just gone wrong: {{ $labels.cause
-          }}.'
+        summary: 'Problem {{ $labels.problem }}: {{ $labels.cause }}{{ range $name, $text := $labels }}{{
+          if not (match "^(job|namespace|problem|cause|side|urgency|severity|alertname|__.*|rule|grafana_folder)$"
+          $name) }}, {{ $name }} {{ $text }}{{ end }}{{ end }}.'
         description: |-
-          {{ $stream := printf "job=%q,namespace=%q,series=%q,model=%q,kind=%q,level=%q,threshold=%q,lead=%q" $labels.job $labels.namespace $labels.series $labels.model $labels.kind $labels.level $labels.threshold $labels.lead -}}
-          {{ $where := printf "topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_incident_onset_timestamp_seconds{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
-          Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
-        runbook: docs/runbook.md#calibmonincident
-    - alert: CalibmonIncident
+          {{ $stream := printf "job=%q,namespace=%q,problem=%q" $labels.job $labels.namespace $labels.problem -}}
+          {{ $where := printf "topk by (job, namespace, problem) (1, calibmon_problem_onset_timestamp_seconds{%[1]s} or on (job, namespace, problem) last_over_time(calibmon_problem_onset_timestamp_seconds{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
+          {{ $alert := $value -}}
+          Since about {{ humanizeTimestamp $where.Value }}, in {{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else if eq (index $labels "cause") "missing" }}records that are due have not come{{ else if eq (index $labels "cause") "skill" }}the forecasts have lost their skill{{ else }}something has gone wrong{{ end }}.{{ if eq (index $labels "side") "forecast" }} Look at the forecasts.{{ else if eq (index $labels "side") "verification" }} Look at the verifications.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/problem?id={{ urlquery (index $labels "problem") }}
+        runbook: docs/runbook.md#calibmonproblem
+    - alert: CalibmonProblem
       expr: |-
-        group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
-        and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 2
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-        or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))
-      for: 15s
+        min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m])) > 0
+        and on (job, namespace, problem) ((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+        or last_over_time((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+        or ALERTS{alertname="CalibmonProblem", urgency="page"})
+      for: 0s
       labels:
         severity: critical
         urgency: page
       annotations:
+        summary: 'Problem {{ $labels.problem }}: {{ $labels.cause }}{{ range $name, $text := $labels }}{{
+          if not (match "^(job|namespace|problem|cause|side|urgency|severity|alertname|__.*|rule|grafana_folder)$"
+          $name) }}, {{ $name }} {{ $text }}{{ end }}{{ end }}.'
+        description: |-
+          {{ $stream := printf "job=%q,namespace=%q,problem=%q" $labels.job $labels.namespace $labels.problem -}}
+          {{ $where := printf "topk by (job, namespace, problem) (1, calibmon_problem_onset_timestamp_seconds{%[1]s} or on (job, namespace, problem) last_over_time(calibmon_problem_onset_timestamp_seconds{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
+          {{ $alert := $value -}}
+          Since about {{ humanizeTimestamp $where.Value }}, in {{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else if eq (index $labels "cause") "missing" }}records that are due have not come{{ else if eq (index $labels "cause") "skill" }}the forecasts have lost their skill{{ else }}something has gone wrong{{ end }}.{{ if eq (index $labels "side") "forecast" }} Look at the forecasts.{{ else if eq (index $labels "side") "verification" }} Look at the verifications.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/problem?id={{ urlquery (index $labels "problem") }}
+        runbook: docs/runbook.md#calibmonproblem
+  - name: calibmon-models
+    rules:
+    - alert: CalibmonModelUnreliable
+      expr: count by (job, namespace, model, kind) (max by (job, namespace, series, model, kind, level,
+        threshold, lead) (calibmon_alert_state or on (job, namespace, series, model, kind, level, threshold,
+        lead) last_over_time(calibmon_alert_state[15m])) > 0)
+      for: 0s
+      labels:
+        severity: warning
+        urgency: ticket
+      annotations:
+        summary: The {{ $labels.kind }} forecasts of the model {{ $labels.model }} are not reliable.
+        description: |-
+          {{ $stream := printf "job=%q,namespace=%q,model=%q,kind=%q" $labels.job $labels.namespace $labels.model $labels.kind -}}
+          {{ $where := printf "topk by (job, namespace, model, kind) (1, calibmon_alert_state{%[1]s} or on (job, namespace, model, kind) last_over_time(calibmon_alert_state{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
+          {{ $alert := $value -}}
+          In {{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }} they differ from their verifications by more than chance allows. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/unreliable?model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}
+        runbook: docs/runbook.md#calibmonmodelunreliable
+  - name: calibmon-incidents
+    rules:
+    - alert: CalibmonIncident
+      expr: |-
+        (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
+        and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 1
+        unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
+        unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
+        or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+        * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+        or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))
+      for: 15s
+      labels:
+        severity: warning
+      annotations:
         summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels
           "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{
           end }}{{ with (index $labels "lead") }}, lead {{ . }}{{ end }}) has just gone wrong: {{ $labels.cause
@@ -51,7 +96,35 @@ spec:
         description: |-
           {{ $stream := printf "job=%q,namespace=%q,series=%q,model=%q,kind=%q,level=%q,threshold=%q,lead=%q" $labels.job $labels.namespace $labels.series $labels.model $labels.kind $labels.level $labels.threshold $labels.lead -}}
           {{ $where := printf "topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_incident_onset_timestamp_seconds{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
-          Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+          Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        runbook: docs/runbook.md#calibmonincident
+    - alert: CalibmonIncident
+      expr: |-
+        (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
+        and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 2
+        unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
+        unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
+        or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+        * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+        or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))
+      for: 15s
+      labels:
+        severity: critical
+      annotations:
+        summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels
+          "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{
+          end }}{{ with (index $labels "lead") }}, lead {{ . }}{{ end }}) has just gone wrong: {{ $labels.cause
+          }}.'
+        description: |-
+          {{ $stream := printf "job=%q,namespace=%q,series=%q,model=%q,kind=%q,level=%q,threshold=%q,lead=%q" $labels.job $labels.namespace $labels.series $labels.model $labels.kind $labels.level $labels.threshold $labels.lead -}}
+          {{ $where := printf "topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_incident_onset_timestamp_seconds{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
+          Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
         runbook: docs/runbook.md#calibmonincident
   - name: calibmon
     rules:
@@ -167,7 +240,9 @@ spec:
     - alert: CalibmonStreamNeverPairs
       expr: |-
         max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
       for: 5m
       labels:
         severity: warning
@@ -184,7 +259,9 @@ spec:
     - alert: CalibmonStreamUntestable
       expr: |-
         max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
       for: 5m
       labels:
         severity: warning
@@ -201,7 +278,9 @@ spec:
     - alert: CalibmonProbabilitiesInPerCent
       expr: |-
         max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"per_cent"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"per_cent"}[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"per_cent"}))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
       for: 5m
       labels:
         severity: warning
@@ -219,7 +298,9 @@ spec:
     - alert: CalibmonRecordsOverwritten
       expr: |-
         max by (job, namespace, series, model, kind, level, threshold, lead, side) (calibmon_overwriting_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_overwriting_share[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_overwriting_share))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
       for: 0s
       labels:
         severity: warning
@@ -237,7 +318,9 @@ spec:
     - alert: CalibmonPairTimesDisagree
       expr: |-
         max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_mistimed_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_mistimed_share[15m])
-        unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+        unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+        unless max_over_time(timestamp(group without () (calibmon_mistimed_share))[15m:15s])
+        < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
       for: 0s
       labels:
         severity: warning
@@ -331,6 +414,23 @@ spec:
         summary: calibmon gets sets of quantiles that cross.
         description: In the last hour a forecast had a lower value at a higher level. It was still tested.
         runbook: docs/runbook.md#calibmonquantilescrossing
+    - alert: CalibmonReadingStalled
+      expr: |-
+        group by (job, namespace) (last_over_time(calibmon_reading_stalled[5m]) > 0
+        or last_over_time(calibmon_registry_down[5m]) > 0
+        or (last_over_time(calibmon_consumer_lag[5m]) > 0
+        unless on (job, namespace) increase(calibmon_records_total[5m]) > 0
+        unless on (job, namespace) increase(calibmon_rejected_total[5m]) > 0
+        unless on (job, namespace) increase(calibmon_missing_total[5m]) > 0
+        unless on (job, namespace) increase(calibmon_skipped_total[5m]) > 0))
+      for: 5m
+      labels:
+        severity: critical
+      annotations:
+        summary: calibmon has stopped reading from Kafka.
+        description: For 5 minutes a broker or the schema registry has been out of reach, or messages
+          have waited while none was read. No forecast is being watched. /readyz and the log say why.
+        runbook: docs/runbook.md#calibmonreadingstalled
     - alert: CalibmonRegistryDown
       expr: max by (job, namespace) (last_over_time(calibmon_registry_down[5m])) > 0
       for: 5m

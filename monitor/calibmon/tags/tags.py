@@ -47,7 +47,9 @@ def load_tags(settings: Settings) -> Tags:
     patterns = []
     for place, monitor in enumerate(settings.monitors):
         try:
-            patterns.append((monitor.series, compile_pattern(monitor.tags) if monitor.tags else None))
+            patterns.append(
+                (monitor.series, compile_pattern(monitor.tags) if monitor.tags else None)
+            )
         except ValueError as error:
             raise ConfigError(f"monitors[{place}].tags: {error}") from None
     tags = Tags(tuple(patterns) if any(pattern for _, pattern in patterns) else ())

@@ -77,3 +77,19 @@ tests:
         exp_samples: [{labels: "{}", value: 0}]
     alert_rule_test:
       - {eval_time: 20m, alertname: CalibmonIncident}
+
+  - name: it pages only where no problems are judged, and a restart changes neither
+    interval: 1m
+    input_series:
+      - {series: 'calibmon_problems_enabled{job="single",instance="a:1"}', values: 1x2 stale}
+      - {series: 'calibmon_incident_state{job="single",instance="a:1",series="t",model="m",kind="mean"}', values: 1x2 stale}
+      - {series: 'calibmon_incident_onset_timestamp_seconds{job="single",instance="a:1",series="t",model="m",kind="mean",cause="bias"}', values: 0x2 stale}
+      - {series: 'calibmon_problems_enabled{job="group",instance="b:1"}', values: 0x2 stale}
+      - {series: 'calibmon_incident_state{job="group",instance="b:1",series="t",model="m",kind="mean"}', values: 1x2 stale}
+      - {series: 'calibmon_incident_onset_timestamp_seconds{job="group",instance="b:1",series="t",model="m",kind="mean",cause="bias"}', values: 0x2 stale}
+    promql_expr_test:
+      - expr: max by (job, urgency) (last_over_time(ALERTS_FOR_STATE{alertname="CalibmonIncident"}[1h]))
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{job="single",urgency="none"}', value: 0}
+          - {labels: '{job="group",urgency="page"}', value: 0}

@@ -126,3 +126,27 @@ tests:
               description: The loss of one broker's disk would lose windows and waiting records.
               runbook: docs/runbook.md#calibmonstatehasonecopy
       - {eval_time: 20m, alertname: CalibmonStateHasOneCopy}
+
+  - name: stalled reading is one page whatever its cause, and a short outage or bad messages are none
+    interval: 1m
+    input_series:
+      - {series: 'calibmon_reading_stalled{job="calibmon",instance="a:1",cause="kafka"}', values: 0 1 1 0 0 1x6 0x12}
+      - {series: 'calibmon_reading_stalled{job="calibmon",instance="a:1",cause="registry"}', values: 0x11 1x3 0x8}
+      - {series: 'calibmon_consumer_lag{job="stuck",instance="b:1",topic="t",partition="0"}', values: _x20 4x20}
+      - {series: 'calibmon_records_total{job="stuck",instance="b:1",side="forecast"}', values: 7x40}
+      - {series: 'calibmon_consumer_lag{job="rejecting",instance="c:1",topic="t",partition="0"}', values: 4x40}
+      - {series: 'calibmon_rejected_total{job="rejecting",instance="c:1",side="forecast",reason="bad_time"}', values: 0+1x40}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: CalibmonReadingStalled}
+      - eval_time: 15m
+        alertname: CalibmonReadingStalled
+        exp_alerts:
+          - exp_labels: {severity: critical, job: calibmon}
+            exp_annotations: &stalled
+              summary: calibmon has stopped reading from Kafka.
+              description: For 5 minutes a broker or the schema registry has been out of reach, or messages have waited while none was read. No forecast is being watched. /readyz and the log say why.
+              runbook: docs/runbook.md#calibmonreadingstalled
+      - {eval_time: 16m, alertname: CalibmonReadingStalled}
+      - eval_time: 26m
+        alertname: CalibmonReadingStalled
+        exp_alerts: [{exp_labels: {severity: critical, job: stuck}, exp_annotations: *stalled}]

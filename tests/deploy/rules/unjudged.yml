@@ -84,3 +84,15 @@ tests:
               description: "They were joined by id. If each side numbers its own rows there, the pairs are wrong. See http://a:1/stream?series=t&model=m&kind=mean&level=&threshold=&lead="
               runbook: docs/runbook.md#calibmonpairtimesdisagree
       - {eval_time: 12m, alertname: CalibmonPairTimesDisagree}
+
+  - name: a restart holds a trouble that goes on, and revives none that was mended
+    interval: 1m
+    input_series:
+      - {series: 'calibmon_mistimed_share{job="calibmon",instance="a:1",series="mended",model="m",kind="mean"}', values: 1x2 stale}
+      - {series: 'calibmon_alert_state{job="calibmon",instance="a:1",series="mended",model="m",kind="mean",window="90"}', values: 0x3 stale}
+      - {series: 'calibmon_mistimed_share{job="calibmon",instance="a:1",series="going",model="m",kind="mean"}', values: 1x3 stale}
+      - {series: 'calibmon_alert_state{job="calibmon",instance="a:1",series="going",model="m",kind="mean",window="90"}', values: 0x3 stale}
+    promql_expr_test:
+      - expr: sum by (series) (count_over_time(ALERTS{alertname="CalibmonPairTimesDisagree"}[1h]))
+        eval_time: 9m
+        exp_samples: [{labels: '{series="mended"}', value: 3}, {labels: '{series="going"}', value: 10}]

@@ -5,7 +5,7 @@ import pytest
 from calibmon.config import ConfigError, Settings
 from calibmon.tags import Tags, load_tags
 
-PLAIN = "station,region,team\n007,Zürich,alps\nNA,\"north, far\",\n"
+PLAIN = 'station,region,team\n007,Zürich,alps\nNA,"north, far",\n'
 ZURICH = {"station": "007", "variable": "t2m", "region": "Zürich", "team": "alps"}
 NORTH = {"station": "NA", "variable": "t2m", "region": "north, far"}
 

@@ -1,6 +1,195 @@
 # Written by `make generate` from deploy/generate/alerts. Edit the files there.
 apiVersion: 1
 groups:
+- name: calibmon-problems
+  orgId: 1
+  folder: calibmon
+  interval: 1m
+  rules:
+  - uid: CalibmonProblem-warning
+    title: CalibmonProblem (warning)
+    condition: firing
+    data:
+    - refId: alert
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: alert
+        expr: |-
+          min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="ticket"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="ticket"}[15m])) > 0
+          and on (job, namespace, problem) ((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+          or last_over_time((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+          or ALERTS{alertname="CalibmonProblem", urgency="ticket"})
+          unless on (job, namespace, problem) min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m]))
+        instant: true
+        range: false
+    - refId: where
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: where
+        expr: |-
+          (group without () (min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="ticket"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="ticket"}[15m])) > 0
+          and on (job, namespace, problem) ((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+          or last_over_time((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+          or ALERTS{alertname="CalibmonProblem", urgency="ticket"})
+          unless on (job, namespace, problem) min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m]))) - 1)
+          + on (job, namespace, problem) group_left (instance, status_url) (topk by (job, namespace, problem) (1, calibmon_problem_onset_timestamp_seconds or on (job, namespace, problem) last_over_time(calibmon_problem_onset_timestamp_seconds[15m])))
+          or ignoring (instance, status_url) (group without () (min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="ticket"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="ticket"}[15m])) > 0
+          and on (job, namespace, problem) ((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+          or last_over_time((calibmon_problem{urgency="ticket"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+          or ALERTS{alertname="CalibmonProblem", urgency="ticket"})
+          unless on (job, namespace, problem) min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m]))) - 1)
+        instant: true
+        range: false
+    - refId: firing
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: firing
+        type: math
+        expression: $alert > 0
+    for: 0s
+    noDataState: OK
+    execErrState: Error
+    labels:
+      severity: warning
+      urgency: ticket
+      rule: CalibmonProblem
+    annotations:
+      summary: 'Problem {{ $labels.problem }}: {{ $labels.cause }}{{ range $name, $text := $labels }}{{
+        if not (match "^(job|namespace|problem|cause|side|urgency|severity|alertname|__.*|rule|grafana_folder)$"
+        $name) }}, {{ $name }} {{ $text }}{{ end }}{{ end }}.'
+      description: |-
+        {{ $where := $values.where -}}
+        {{ $alert := $values.alert.Value -}}
+        Since about {{ humanizeTimestamp $where.Value }}, in {{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else if eq (index $labels "cause") "missing" }}records that are due have not come{{ else if eq (index $labels "cause") "skill" }}the forecasts have lost their skill{{ else }}something has gone wrong{{ end }}.{{ if eq (index $labels "side") "forecast" }} Look at the forecasts.{{ else if eq (index $labels "side") "verification" }} Look at the verifications.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/problem?id={{ urlquery (index $labels "problem") }}
+      runbook: docs/runbook.md#calibmonproblem
+  - uid: CalibmonProblem-critical
+    title: CalibmonProblem (critical)
+    condition: firing
+    data:
+    - refId: alert
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: alert
+        expr: |-
+          min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m])) > 0
+          and on (job, namespace, problem) ((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+          or last_over_time((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+          or ALERTS{alertname="CalibmonProblem", urgency="page"})
+        instant: true
+        range: false
+    - refId: where
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: where
+        expr: |-
+          (group without () (min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m])) > 0
+          and on (job, namespace, problem) ((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+          or last_over_time((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+          or ALERTS{alertname="CalibmonProblem", urgency="page"})) - 1)
+          + on (job, namespace, problem) group_left (instance, status_url) (topk by (job, namespace, problem) (1, calibmon_problem_onset_timestamp_seconds or on (job, namespace, problem) last_over_time(calibmon_problem_onset_timestamp_seconds[15m])))
+          or ignoring (instance, status_url) (group without () (min without (instance, pod, container, endpoint, service, status_url) (calibmon_problem{urgency="page"} or on (job, namespace, problem) last_over_time(calibmon_problem{urgency="page"}[15m])) > 0
+          and on (job, namespace, problem) ((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)
+          or last_over_time((calibmon_problem{urgency="page"} > 0 unless on (job, namespace) calibmon_problem_history == 1)[6h:15s])
+          or ALERTS{alertname="CalibmonProblem", urgency="page"})) - 1)
+        instant: true
+        range: false
+    - refId: firing
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: firing
+        type: math
+        expression: $alert > 0
+    for: 0s
+    noDataState: OK
+    execErrState: Error
+    labels:
+      severity: critical
+      urgency: page
+      rule: CalibmonProblem
+    annotations:
+      summary: 'Problem {{ $labels.problem }}: {{ $labels.cause }}{{ range $name, $text := $labels }}{{
+        if not (match "^(job|namespace|problem|cause|side|urgency|severity|alertname|__.*|rule|grafana_folder)$"
+        $name) }}, {{ $name }} {{ $text }}{{ end }}{{ end }}.'
+      description: |-
+        {{ $where := $values.where -}}
+        {{ $alert := $values.alert.Value -}}
+        Since about {{ humanizeTimestamp $where.Value }}, in {{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else if eq (index $labels "cause") "missing" }}records that are due have not come{{ else if eq (index $labels "cause") "skill" }}the forecasts have lost their skill{{ else }}something has gone wrong{{ end }}.{{ if eq (index $labels "side") "forecast" }} Look at the forecasts.{{ else if eq (index $labels "side") "verification" }} Look at the verifications.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/problem?id={{ urlquery (index $labels "problem") }}
+      runbook: docs/runbook.md#calibmonproblem
+- name: calibmon-models
+  orgId: 1
+  folder: calibmon
+  interval: 1m
+  rules:
+  - uid: CalibmonModelUnreliable-warning
+    title: CalibmonModelUnreliable (warning)
+    condition: firing
+    data:
+    - refId: alert
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: alert
+        expr: count by (job, namespace, model, kind) (max by (job, namespace, series, model, kind, level,
+          threshold, lead) (calibmon_alert_state or on (job, namespace, series, model, kind, level, threshold,
+          lead) last_over_time(calibmon_alert_state[15m])) > 0)
+        instant: true
+        range: false
+    - refId: where
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: where
+        expr: |-
+          (group without () (count by (job, namespace, model, kind) (max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_alert_state[15m])) > 0)) - 1)
+          + on (job, namespace, model, kind) group_left (instance, status_url) (topk by (job, namespace, model, kind) (1, calibmon_alert_state or on (job, namespace, model, kind) last_over_time(calibmon_alert_state[15m])))
+          or ignoring (instance, status_url) (group without () (count by (job, namespace, model, kind) (max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_alert_state[15m])) > 0)) - 1)
+        instant: true
+        range: false
+    - refId: firing
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: firing
+        type: math
+        expression: $alert > 0
+    for: 0s
+    noDataState: OK
+    execErrState: Error
+    labels:
+      severity: warning
+      urgency: ticket
+      rule: CalibmonModelUnreliable
+    annotations:
+      summary: The {{ $labels.kind }} forecasts of the model {{ $labels.model }} are not reliable.
+      description: |-
+        {{ $where := $values.where -}}
+        {{ $alert := $values.alert.Value -}}
+        In {{ printf "%.0f" $alert }} stream{{ if gt $alert 1.0 }}s{{ end }} they differ from their verifications by more than chance allows. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/unreliable?model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}
+      runbook: docs/runbook.md#calibmonmodelunreliable
 - name: calibmon-incidents
   orgId: 1
   folder: calibmon
@@ -18,12 +207,19 @@ groups:
       model:
         refId: alert
         expr: |-
-          group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
+          (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
           and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 1
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 1
           unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
           unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))
+          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+          * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+          or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))
         instant: true
         range: false
     - refId: where
@@ -34,19 +230,33 @@ groups:
       model:
         refId: where
         expr: |-
-          (group without () (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
+          (group without () ((group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
           and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 1
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 1
           unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
           unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))) - 1)
+          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+          * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+          or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m])))
-          or ignoring (instance, status_url) (group without () (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
+          or ignoring (instance, status_url) (group without () ((group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
           and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 1
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 1
           unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
           unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))) - 1)
+          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+          * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+          or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -63,14 +273,14 @@ groups:
     execErrState: Error
     labels:
       severity: warning
-      urgency: page
+      rule: CalibmonIncident
     annotations:
       summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels "level")
         }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{ end }}{{
         with (index $labels "lead") }}, lead {{ . }}{{ end }}) has just gone wrong: {{ $labels.cause }}.'
       description: |-
         {{ $where := $values.where -}}
-        Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonincident
   - uid: CalibmonIncident-critical
     title: CalibmonIncident (critical)
@@ -84,12 +294,19 @@ groups:
       model:
         refId: alert
         expr: |-
-          group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
+          (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
           and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 2
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 2
           unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
           unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))
+          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+          * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+          or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))
         instant: true
         range: false
     - refId: where
@@ -100,19 +317,33 @@ groups:
       model:
         refId: where
         expr: |-
-          (group without () (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
+          (group without () ((group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
           and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 2
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 2
           unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
           unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))) - 1)
+          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+          * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+          or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m])))
-          or ignoring (instance, status_url) (group without () (group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_incident_onset_timestamp_seconds[15m]))
+          or ignoring (instance, status_url) (group without () ((group by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_incident_onset_timestamp_seconds or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_onset_timestamp_seconds[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_onset_timestamp_seconds))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
           and on (job, namespace, series, model, kind, level, threshold, lead) max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_incident_state or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_incident_state[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))) >= 2
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_incident_state))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s]))) >= 2
           unless on (job, namespace, series, model, kind, level, threshold, lead) (time() - calibmon_newest_valid_timestamp_seconds > 3600 unless irate(calibmon_newest_valid_timestamp_seconds[5m]) <= 60
           unless on (job, namespace, series, model, kind, level, threshold, lead) (ALERTS{alertname="CalibmonIncident", alertstate="firing"}
-          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m))) - 1)
+          or calibmon_incident_onset_timestamp_seconds == calibmon_incident_onset_timestamp_seconds offset 5m)))
+          * on (job, namespace) group_left (urgency) (label_replace(group by (job, namespace) (last_over_time(calibmon_problems_enabled[15m]) == 1), "urgency", "none", "", "")
+          or on (job, namespace) label_replace(group by (job, namespace) (last_over_time(calibmon_incident_state[15m])), "urgency", "page", "", ""))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -129,14 +360,14 @@ groups:
     execErrState: Error
     labels:
       severity: critical
-      urgency: page
+      rule: CalibmonIncident
     annotations:
       summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels "level")
         }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{ end }}{{
         with (index $labels "lead") }}, lead {{ . }}{{ end }}) has just gone wrong: {{ $labels.cause }}.'
       description: |-
         {{ $where := $values.where -}}
-        Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        Since about {{ humanizeTimestamp $where.Value }}, {{ if eq (index $labels "cause") "gross_error" }}errors are far larger than any before, as after a change of unit{{ else if eq (index $labels "cause") "frozen" }}the forecast or the verification has stopped changing{{ else if eq (index $labels "cause") "repeated" }}an earlier run or day is being sent again{{ else if eq (index $labels "cause") "shifted" }}the values fit a neighbouring valid time better than their own{{ else if eq (index $labels "cause") "bias" }}the forecasts are off to one side, beyond what is usual for them{{ else if eq (index $labels "cause") "slope" }}high and low forecasts are off in opposite directions, beyond what is usual{{ else if eq (index $labels "cause") "spread" }}errors are larger than usual{{ else }}the stream departs from its past{{ end }}. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonincident
 - name: calibmon
   orgId: 1
@@ -251,6 +482,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonStreamUnreliable
     annotations:
       summary: The forecasts of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index
         $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{
@@ -372,6 +604,7 @@ groups:
     labels:
       severity: critical
       urgency: ticket
+      rule: CalibmonStreamUnreliable
     annotations:
       summary: The forecasts of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index
         $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{
@@ -431,6 +664,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonStreamWasUnreliable
     annotations:
       summary: The forecasts of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index
         $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{
@@ -486,6 +720,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonStreamStale
     annotations:
       summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels "level")
         }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{ end }}{{
@@ -543,6 +778,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonPairsSetAside
     annotations:
       summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels "level")
         }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{ end }}{{
@@ -564,7 +800,9 @@ groups:
         refId: alert
         expr: |-
           max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
     - refId: where
@@ -576,10 +814,14 @@ groups:
         refId: where
         expr: |-
           (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged[15m])))
           or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"no_verifications|no_match|times_off|dates_in_1970|ids_differ|not_binary"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -597,6 +839,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonStreamNeverPairs
     annotations:
       summary: The forecasts of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index
         $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{
@@ -618,7 +861,9 @@ groups:
         refId: alert
         expr: |-
           max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
     - refId: where
@@ -630,10 +875,14 @@ groups:
         refId: where
         expr: |-
           (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged[15m])))
           or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -651,6 +900,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonStreamUntestable
     annotations:
       summary: No window of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index
         $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{
@@ -672,7 +922,9 @@ groups:
         refId: alert
         expr: |-
           max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"per_cent"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"per_cent"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"per_cent"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
     - refId: where
@@ -684,10 +936,14 @@ groups:
         refId: where
         expr: |-
           (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"per_cent"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"per_cent"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"per_cent"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged[15m])))
           or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"per_cent"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"per_cent"}[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"per_cent"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -705,6 +961,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonProbabilitiesInPerCent
     annotations:
       summary: The probabilities of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with
         (index $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold
@@ -726,7 +983,9 @@ groups:
         refId: alert
         expr: |-
           max by (job, namespace, series, model, kind, level, threshold, lead, side) (calibmon_overwriting_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_overwriting_share[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_overwriting_share))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
     - refId: where
@@ -738,10 +997,14 @@ groups:
         refId: where
         expr: |-
           (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, side) (calibmon_overwriting_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_overwriting_share[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_overwriting_share))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_overwriting_share or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_overwriting_share[15m])))
           or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, side) (calibmon_overwriting_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_overwriting_share[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_overwriting_share))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -759,6 +1022,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonRecordsOverwritten
     annotations:
       summary: The {{ $labels.side }}s of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{
         with (index $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }},
@@ -781,7 +1045,9 @@ groups:
         refId: alert
         expr: |-
           max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_mistimed_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_mistimed_share[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_mistimed_share))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
     - refId: where
@@ -793,10 +1059,14 @@ groups:
         refId: where
         expr: |-
           (group without () (max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_mistimed_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_mistimed_share[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_mistimed_share))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_mistimed_share or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_mistimed_share[15m])))
           or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_mistimed_share or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_mistimed_share[15m])
-          unless on (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)))) - 1)
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_mistimed_share))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -814,6 +1084,7 @@ groups:
     labels:
       severity: warning
       urgency: ticket
+      rule: CalibmonPairTimesDisagree
     annotations:
       summary: '{{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index $labels "level")
         }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{ . }}{{ end }}{{
@@ -861,6 +1132,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonNothingJoining
     annotations:
       summary: calibmon gets records but makes no pairs.
       description: Records have been arriving for over 26 hours, yet no stream has a recent pair. One
@@ -896,6 +1168,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonRecordsRejected
     annotations:
       summary: 'calibmon rejects {{ $labels.side }}s: {{ $labels.reason }}.'
       description: Records were refused in the last hour. /api/v1/rejections has the latest, with where
@@ -933,6 +1206,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonRecordsEvicted
     annotations:
       summary: calibmon dropped forecasts that were never matched.
       description: In the last hour unmatched forecasts reached max_pending or limits.max_unmatched, and
@@ -968,6 +1242,7 @@ groups:
     execErrState: Error
     labels:
       severity: info
+      rule: CalibmonRecordsEvicted
     annotations:
       summary: calibmon dropped verifications that were never matched.
       description: In the last hour unmatched verifications reached max_pending or limits.max_unmatched,
@@ -1004,6 +1279,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonEverythingSkipped
     annotations:
       summary: calibmon skips every message.
       description: For 26 hours messages have come, and none has met the `where` of an input.
@@ -1038,10 +1314,52 @@ groups:
     execErrState: Error
     labels:
       severity: info
+      rule: CalibmonQuantilesCrossing
     annotations:
       summary: calibmon gets sets of quantiles that cross.
       description: In the last hour a forecast had a lower value at a higher level. It was still tested.
       runbook: docs/runbook.md#calibmonquantilescrossing
+  - uid: CalibmonReadingStalled-critical
+    title: CalibmonReadingStalled (critical)
+    condition: firing
+    data:
+    - refId: alert
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: alert
+        expr: |-
+          group by (job, namespace) (last_over_time(calibmon_reading_stalled[5m]) > 0
+          or last_over_time(calibmon_registry_down[5m]) > 0
+          or (last_over_time(calibmon_consumer_lag[5m]) > 0
+          unless on (job, namespace) increase(calibmon_records_total[5m]) > 0
+          unless on (job, namespace) increase(calibmon_rejected_total[5m]) > 0
+          unless on (job, namespace) increase(calibmon_missing_total[5m]) > 0
+          unless on (job, namespace) increase(calibmon_skipped_total[5m]) > 0))
+        instant: true
+        range: false
+    - refId: firing
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: firing
+        type: math
+        expression: $alert > 0
+    for: 5m
+    noDataState: OK
+    execErrState: Error
+    labels:
+      severity: critical
+      rule: CalibmonReadingStalled
+    annotations:
+      summary: calibmon has stopped reading from Kafka.
+      description: For 5 minutes a broker or the schema registry has been out of reach, or messages have
+        waited while none was read. No forecast is being watched. /readyz and the log say why.
+      runbook: docs/runbook.md#calibmonreadingstalled
   - uid: CalibmonRegistryDown-warning
     title: CalibmonRegistryDown (warning)
     condition: firing
@@ -1070,6 +1388,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonRegistryDown
     annotations:
       summary: calibmon cannot reach its schema registry.
       description: Reading has waited for a schema for 5 minutes. Nothing is lost while the topics keep
@@ -1106,6 +1425,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonConsumerLag
     annotations:
       summary: calibmon is behind on the topic {{ $labels.topic }}.
       description: For 15 minutes over 10,000 messages have been waiting, or some have while none was
@@ -1141,6 +1461,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonOffsetGap
     annotations:
       summary: calibmon may have missed messages of the topic {{ $labels.topic }}.
       description: A saved offset was no longer in the topic ({{ $labels.reason }}). The log gives the
@@ -1174,6 +1495,7 @@ groups:
     execErrState: Error
     labels:
       severity: critical
+      rule: CalibmonSaveFailing
     annotations:
       summary: calibmon cannot save its state.
       description: Saves have been failing for 5 minutes, so nothing new is acknowledged. The disk may
@@ -1207,6 +1529,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonStateHasOneCopy
     annotations:
       summary: Kafka keeps only one copy of calibmon's state.
       description: The loss of one broker's disk would lose windows and waiting records.
@@ -1239,6 +1562,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonReloadRefused
     annotations:
       summary: calibmon refused its changed configuration.
       description: The old one is still in force, and a restart may fail. The log says what is wrong.
@@ -1271,6 +1595,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonStreamsHidden
     annotations:
       summary: calibmon has stored streams that it does not watch.
       description: No monitor matches them any more. The log names them.
@@ -1303,6 +1628,7 @@ groups:
     execErrState: Error
     labels:
       severity: warning
+      rule: CalibmonNotReady
     annotations:
       summary: calibmon is running but takes no records.
       description: A replica has not been ready for 15 minutes. /readyz says why, such as a broker that
@@ -1338,6 +1664,7 @@ groups:
     execErrState: Error
     labels:
       severity: critical
+      rule: CalibmonDown
     annotations:
       summary: calibmon is down.
       description: No replica has answered a scrape for 5 minutes, so no forecast is being watched.

@@ -7,3 +7,6 @@ datasources:
     access: proxy
     url: $PROMETHEUS_URL
     isDefault: true
+    jsonData:
+      # The longest scrape interval that the rules allow. With less, rates are empty for slow scrapes.
+      timeInterval: 60s
