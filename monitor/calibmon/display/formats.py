@@ -1,6 +1,7 @@
 """Times and figures as text, the same on the page, in a terminal and in a file."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,15 @@ import numpy as np
 from calibmon.model.records import SECOND, Floats
 
 UNDEFINED = "–"
+# Control characters but for tabs and line ends, and those that turn the text around them.
+_STEERING = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+)
+
+
+def visible(text: str) -> str:
+    """With characters that would steer a terminal or a browser spelt out, as in \\x1b."""
+    return _STEERING.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def times_text(times: Floats, dates: bool = False) -> list[str]:

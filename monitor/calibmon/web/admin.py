@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -14,14 +15,19 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from calibmon.config import ConfigError
-from calibmon.model.records import StreamKey
-from calibmon.model.times import parse_time
+from calibmon.display.formats import time_text
+from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.times import DAY, parse_time
 from calibmon.service.backend import Backend
 from calibmon.web.body import BodyReader
 from calibmon.web.query import no_such_stream, stream_key
 from calibmon.web.responses import Json, download, result, streamed
 
 MOST_STREAMS = 10_000  # in a request, so that the engine is soon free again
+# Each brace and comma may become an object of 100 bytes, so they are counted before parsing.
+MOST_MARKS = 15 * MOST_STREAMS
+# A reset that is further ahead is a slip of the pen, and would have the stream count nothing.
+FURTHEST_RESET = 366 * DAY
 
 
 class _Removal(msgspec.Struct, forbid_unknown_fields=True):
@@ -66,6 +72,12 @@ class Admin:
             since = parse_time(order.since)
         except ValueError as error:
             raise HTTPException(400, f"since: {error}") from None
+        if since > time.time() * SECOND + FURTHEST_RESET:
+            raise HTTPException(
+                400,
+                f"since: {time_text(since, dates=True)} is over a year ahead, and the streams "
+                "would count no pair until then; check the year",
+            )
         return _named(await result(self._backend.reset(keys, float(since))))
 
     async def backup(self, request: Request) -> Response:
@@ -82,6 +94,8 @@ class Admin:
 
 
 def _decoded(body: bytes, shape: type[Order]) -> Order:
+    if body.count(b"{") + body.count(b",") > MOST_MARKS:
+        raise _too_many()
     try:
         return msgspec.json.decode(body, type=shape)
     except (ValueError, RecursionError) as error:
@@ -91,7 +105,7 @@ def _decoded(body: bytes, shape: type[Order]) -> Order:
 def _keys(order: _Removal) -> list[StreamKey]:
     """All or none, so that a wrong name leaves nothing half done."""
     if len(order.streams) > MOST_STREAMS:
-        raise HTTPException(413, f"name at most {MOST_STREAMS:,} streams in a request")
+        raise _too_many()
     keys = []
     for place, labels in enumerate(order.streams):
         texts = {name: str(value) for name, value in labels.items() if value is not None}
@@ -100,6 +114,10 @@ def _keys(order: _Removal) -> list[StreamKey]:
         except HTTPException as error:
             raise HTTPException(400, f"streams[{place}]: {error.detail}") from None
     return list(dict.fromkeys(keys))
+
+
+def _too_many() -> HTTPException:
+    return HTTPException(413, f"name at most {MOST_STREAMS:,} streams in a request")
 
 
 def _named(keys: list[StreamKey]) -> Response:

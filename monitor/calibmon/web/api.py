@@ -1,6 +1,7 @@
 """The routes that read and export what the service holds."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from itertools import chain
 
@@ -13,7 +14,6 @@ from calibmon.model.records import SECOND
 from calibmon.service.backend import Backend
 from calibmon.telemetry import Telemetry
 from calibmon.web import exposition
-from calibmon.web.catalog import catalog_of
 from calibmon.web.details import stream_json
 from calibmon.web.documents import streams_json
 from calibmon.web.export import file_name, pairs_csv
@@ -25,6 +25,8 @@ from calibmon.web.responses import Json, download, result, streamed
 class Api:
     def __init__(self, backend: Backend, telemetry: Telemetry, minimal: bool) -> None:
         self._backend, self._telemetry, self._minimal = backend, telemetry, minimal
+        # Its own, so that a scrape never queues behind pages and exports.
+        self._scraping = ThreadPoolExecutor(1, "scrape")
 
     async def healthz(self, request: Request) -> Response:
         return _probe(self._backend.unhealthy())
@@ -37,9 +39,8 @@ class Api:
         ready = self._backend.unready() is None
         counters = generate_latest(self._telemetry.registry)
         snapshot = self._backend.snapshot()
-        await asyncio.to_thread(lambda: catalog_of(snapshot).label_texts)  # slow when it is new
         windows = exposition.render(snapshot, ready, self._minimal)
-        return streamed(chain([counters], windows), exposition.CONTENT_TYPE)
+        return streamed(chain([counters], windows), exposition.CONTENT_TYPE, None, self._scraping)
 
     async def streams(self, request: Request) -> Response:
         search = await asyncio.to_thread(Search, self._backend.snapshot(), request.query_params)

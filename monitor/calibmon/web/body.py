@@ -10,12 +10,11 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from calibmon.service.backend import UnavailableError
+from calibmon.web.lanes import Lane
 
 # A body that outgrows this, or is compressed, needs one of a few places until it is answered.
 SMALL = 64 * 1024
 PLACES = 4
-QUEUE_SECONDS = 30.0
 # A client that stalls or trickles must give up its place.
 PAUSE_SECONDS = 10.0
 UPLOAD_SECONDS = 120.0
@@ -32,7 +31,7 @@ class BodyError(HTTPException):
 class BodyReader:
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._places = asyncio.Semaphore(PLACES)
+        self._places = Lane(PLACES, "large bodies")
 
     @asynccontextmanager
     async def read(self, request: Request) -> AsyncIterator[bytes]:
@@ -47,8 +46,7 @@ class BodyReader:
         async with AsyncExitStack() as held:
             ended = await self._fill(body, chunks, until=SMALL)
             if compressed or not ended:
-                await self._take_place()
-                held.callback(self._places.release)
+                await held.enter_async_context(self._places.place())
                 await self._fill(body, chunks, until=self._limit)
             data = await asyncio.to_thread(self._inflate, body) if compressed else bytes(body)
             del body
@@ -69,23 +67,16 @@ class BodyReader:
             raise HTTPException(408, "the body came too slowly", {"Connection": "close"}) from None
         return False
 
-    async def _take_place(self) -> None:
-        try:
-            async with asyncio.timeout(QUEUE_SECONDS):
-                await self._places.acquire()
-        except TimeoutError:
-            raise UnavailableError("too many large bodies at once; try again") from None
-
     def _inflate(self, packed: bytearray) -> bytes:
-        body = bytearray()
+        body = io.BytesIO()  # which gives its bytes away without a copy
         try:
             with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
                 while piece := file.read(SMALL):
-                    body += piece
-                    self._check(len(body))
+                    body.write(piece)
+                    self._check(body.tell())
         except (OSError, EOFError, zlib.error):
             raise BodyError(400, "unreadable", "the body is not valid gzip") from None
-        return bytes(body)
+        return body.getvalue()
 
     def _check(self, size: int) -> None:
         if size > self._limit:

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from calibmon.display.formats import times_text
+from calibmon.display.formats import times_text, visible
 from calibmon.model.records import StreamKey
 from calibmon.results.snapshot import Pairs
 
@@ -35,7 +35,7 @@ def pairs_csv(pairs: Pairs, newest: int | None = None) -> Iterator[bytes]:
         csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
             zip(ids, times, *(column[part].tolist() for column in columns.values()), strict=True)
         )
-        yield text.getvalue().encode()
+        yield visible(text.getvalue()).encode()
 
 
 def _as_text(cell: str) -> str:

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from starlette.responses import HTMLResponse
 
-from calibmon.display.formats import UNDEFINED, p_text, tau_text, time_text
+from calibmon.display.formats import UNDEFINED, p_text, tau_text, time_text, visible
 from calibmon.model.records import SECOND
 from calibmon.web import wording
 from calibmon.web.query import query_of
@@ -82,4 +82,4 @@ def page(template: str, status: int = 200, **values: object) -> HTMLResponse:
     text = _templates.get_template(template).render(
         values, style=STYLE, script=SCRIPT, now=time.time()
     )
-    return HTMLResponse(text, status, HEADERS)
+    return HTMLResponse(visible(text), status, HEADERS)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from typing import TypeVar
 
 import msgspec
@@ -31,15 +31,17 @@ def download(name: str) -> dict[str, str]:
 
 
 def streamed(
-    pieces: Iterable[bytes], media_type: str, headers: Mapping[str, str] | None = None
+    pieces: Iterable[bytes],
+    media_type: str,
+    headers: Mapping[str, str] | None = None,
+    threads: Executor | None = None,
 ) -> Response:
-    """Each piece is made once the last has left, and other requests get a turn in between."""
+    """Each piece is made once the last has left, on a thread, so the event loop stays free."""
 
     async def body() -> AsyncIterator[bytes]:
-        for piece in pieces:
-            if piece:
-                yield piece
-            await asyncio.sleep(0)
+        loop, rest = asyncio.get_running_loop(), filter(None, pieces)
+        while piece := await loop.run_in_executor(threads, next, rest, b""):
+            yield piece
 
     return StreamingResponse(body(), headers=headers, media_type=media_type)
 

@@ -1,5 +1,7 @@
 """The routes that reload, reset and remove."""
 
+import time
+
 import pytest
 import yaml
 
@@ -38,6 +40,8 @@ def test_a_reset_keeps_the_pairs_from_its_time_on_and_spares_other_streams(servi
         ("remove", {"since": "2020-01-01"}, 400, "since"),
         ("reset", {}, 400, "since"),
         ("reset", {"since": "soon"}, 400, "since: 'soon'"),
+        ("reset", {"since": "2962-03-02"}, 400, "2962-03-02 is over a year ahead"),
+        ("reset", {"since": time.time() + 370 * DAY}, 400, "over a year ahead"),
     ],
 )
 def test_a_faulty_request_names_its_cause_and_changes_nothing(service, route, more, status, cause):

@@ -193,3 +193,14 @@ def test_levels_intervals_and_events_have_pages_and_exports(service):
     assert (stream["threshold"], "event ≤ 5" in page) == ("<=5", True)
     assert all(pair["happened"] == (pair["observed"] <= 5) for pair in stream["worst_pairs"])
     assert stream["worst_pairs"]
+
+
+def test_characters_that_steer_are_spelt_out_on_pages_and_in_the_export(service):
+    name, spelt = "steer\x1b[2J\x07\x00\u202e\x9b", r"steer\x1b[2J\x07\x00\u202e\x9b"
+    query = send(service, name, [1.0], [2.0], ids=[name], model=name)
+    service.post("forecast", query | {"valid_time": name, "id": name, "value": 1})
+    for path in ("/", "/overview", "/stream", "/api/v1/stream/pairs"):
+        text = service.http.get(path, params=query).raise_for_status().text
+        assert spelt in text
+        assert not re.search("[\x1b\x07\x00\u202e\x9b]", text)
+    assert look(service, **query)[0]["series"] == name
