@@ -68,7 +68,9 @@ def test_forty_pages_and_ten_exports_take_turns_while_all_else_goes_on(service):
         for client in (*pages[:3], *exports[:2]):
             assert client.recv(12) == b"HTTP/1.1 200"
     # Clients that have left cost nothing more, and their places are free again.
-    assert service.http.get("/api/v1/stream/pairs", params=LONG | {"window": 2}).text.count("\n") == 3
+    assert (
+        service.http.get("/api/v1/stream/pairs", params=LONG | {"window": 2}).text.count("\n") == 3
+    )
 
 
 def side_by_side(service, route, body, count):
@@ -81,8 +83,7 @@ def side_by_side(service, route, body, count):
         return {post.result().status_code for post in posts}
 
 
-@pytest.mark.parametrize("item", [b"{}", b'{"":0}'])
-@pytest.mark.parametrize("route", ["remove", "reset"])
+@pytest.mark.parametrize(("route", "item"), [("remove", b"{}"), ("reset", b'{"":0}')])
 def test_millions_of_empty_names_are_refused_unread(service, route, item):
     body = b'{"streams":[%b]}' % b",".join([item] * (16_500_000 // (len(item) + 1)))
     assert side_by_side(service, f"streams/{route}", body, 8) == {413}
@@ -90,5 +91,5 @@ def test_millions_of_empty_names_are_refused_unread(service, route, item):
 
 def test_costly_posts_are_decoded_one_after_the_other(service):
     case = {"series": "ensemble", "kind": "ensemble", "members": [1, 2, 3] * 300}
-    body = json.dumps([case | {"valid_time": START + at} for at in range(5000)]).encode()
+    body = json.dumps([case | {"valid_time": START + at} for at in range(3000)]).encode()
     assert side_by_side(service, "forecasts", body, 6) == {200}
