@@ -1,4 +1,7 @@
-"""The README's commands, run as written but for their ports."""
+"""The commands of the README and the tutorial, run as written but for their ports.
+
+A command follows the one before at once, unless a comment in the page tells the reader to wait.
+"""
 
 import os
 import re
@@ -9,7 +12,6 @@ import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-import httpx
 import pytest
 
 from tests.servers.calibmon import START_TIMEOUT, environment
@@ -26,6 +28,7 @@ SECTIONS = {
 MAKE = f"make -C {ROOT} -o .venv/.run -o .venv/.dev BIN={BIN}"
 # This is running already, Compose needs Docker, and test_install.py installs.
 NOT_RUN = {
+    "make quick": f"{MAKE} -n quick",
     "make test": f"{MAKE} -n test",
     "make up": f"{MAKE} -n up",
     "python3 -m venv .venv && . .venv/bin/activate && pip install .": "true",
@@ -36,6 +39,10 @@ class Terminal(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.http, self.kafka = folder, free_port(), free_port()
+        self.log, self.running = folder / "log", []
+        (folder / "docs").mkdir()
+        for name in ("config.yaml", "docs/t2m.csv"):
+            (folder / name).write_bytes((ROOT / name).read_bytes())
         address = f"127.0.0.1:{self.http}"
         self.env = environment({"CALIBMON_LISTEN": address, "CALIBMON_URL": f"http://{address}"})
         self.env |= {"KAFKA_PORT": str(self.kafka), "PATH": f"{BIN}:{os.environ['PATH']}"}
@@ -46,16 +53,16 @@ class Terminal(ExitStack):
         command = NOT_RUN.get(command) or re.sub("^make", MAKE, command)
         command = command.replace(":9730", f":{self.http}").replace(":9092", f":{self.kafka}")
         if "# keeps running" in line:
-            is_kafka = line.startswith("make kafka")
-            self._start(
-                command, *(self.kafka, self._has_kafka) if is_kafka else (self.http, self._ready)
-            )
-        elif "| grep" in command:
-            wait_until(lambda: self._run(command).returncode == 0, command, 60, 0.2)
+            self._start(command, self.kafka if line.startswith("make kafka") else self.http)
+            for words in re.findall('go on when it says "(.*)"', line):
+                self._wait(lambda words=words: words in self.log.read_text(), words)
+        elif "# once " in line:
+            self._wait(lambda: self._run(command).returncode == 0, command)
         else:
             done = self._run(command)
             assert done.returncode == 0, done.stdout
-            assert not command.startswith("curl") or '"accepted":1' in done.stdout
+            assert "/api/" not in command or '"accepted":1' in done.stdout
+            return done.stdout
 
     def _options(self):
         return {"shell": True, "cwd": self.folder, "env": self.env, "stderr": subprocess.STDOUT}
@@ -64,24 +71,18 @@ class Terminal(ExitStack):
         options = {"stdout": subprocess.PIPE, "text": True, "timeout": START_TIMEOUT}
         return subprocess.run(command, **options, **self._options())
 
-    def _start(self, command, port, is_up):
-        log = self.folder / "log"
-        output = self.enter_context(log.open("a"))
+    def _start(self, command, port):
+        output = self.enter_context(self.log.open("a"))
         process = subprocess.Popen(command, stdout=output, process_group=0, **self._options())
         self.callback(_stop, process, port)
+        self.running.append(process)
 
+    def _wait(self, condition, what):
         def attempt():
-            assert process.poll() is None, log.read_text()
-            with suppress(httpx.TransportError):
-                return is_up()
+            assert all(process.poll() is None for process in self.running), self.log.read_text()
+            return condition()
 
-        wait_until(attempt, command, START_TIMEOUT, 0.2)
-
-    def _ready(self):
-        return httpx.get(f"http://127.0.0.1:{self.http}/readyz", trust_env=False).is_success
-
-    def _has_kafka(self):
-        return "Kafka is ready" in (self.folder / "log").read_text()
+        wait_until(attempt, what, START_TIMEOUT, 0.2)
 
 
 def _listens(port):
@@ -104,9 +105,20 @@ def test_the_commands_work(section, tmp_path):
     if "Kafka" in section:
         require("java")
         fetch()
-    (tmp_path / "docs").mkdir()
-    for name in ("config.yaml", "docs/t2m.csv"):
-        (tmp_path / name).write_bytes((ROOT / name).read_bytes())
     with Terminal(tmp_path) as terminal:
         for line in SECTIONS[section]:
             terminal.type(line)
+
+
+def test_the_tutorial_gives_the_output_that_it_shows(tmp_path):
+    require("curl")
+    require("awk")
+    page = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    session = "".join(re.findall(r"^```console\n(.*?)^```", page, re.M | re.S))
+    with Terminal(tmp_path) as terminal:
+        for step in re.split(r"^\$ ", session, flags=re.M)[1:]:
+            command, *shown = step.splitlines()
+            output = terminal.type(command)
+            for line in shown:
+                pattern = ".*".join(map(re.escape, line.split("…")))
+                assert re.search(f"^{pattern}$", output, re.M), (command, output)
