@@ -177,6 +177,7 @@ def check_rule(scrape, demo, rule):
         assert f"# TYPE {name} " in scrape.text or name in OCCASIONAL
     alerts, *facts = map(demo.query, queries)
     firing = "CalibmonStreamUnreliable", "CalibmonRecordsRejected", "CalibmonIncident-warning"
+    firing += ("CalibmonModelUnreliable",)
     if rule["uid"] != "CalibmonIncident-critical":  # which a bias may or may not reach
         assert bool(alerts) == rule["uid"].startswith(firing)
     for labels, value in alerts:
@@ -216,7 +217,7 @@ def notified(stack, receiver, status="firing", **labels):
 
 def test_the_demos_incident_pages_and_its_standing_bias_is_a_ticket(stack, demo):
     wait_until(lambda: notified(stack, "pager", series=BAD_SERIES), "the page")
-    wait_until(lambda: notified(stack, "tickets", series=BIASED_SERIES), "the ticket")
+    wait_until(lambda: notified(stack, "tickets", alertname="CalibmonModelUnreliable"), "a ticket")
     assert not notified(stack, "pager", series=BIASED_SERIES)
 
 
@@ -289,7 +290,7 @@ def test_a_standing_bias_does_not_page_a_broken_feed_does_and_its_mend_resolves(
     scraped("incident_state", "== 2")
     producer.send(200, producer.feed, 0)
     scraped("incident_state", "== 0")
-    wait_until(lambda: notified(stack, "tickets", **ours, severity="critical"), "the ticket")
+    wait_until(lambda: notified(stack, "tickets", model="biased"), "the ticket")
     assert not prometheus.query(
         'last_over_time(ALERTS{series="demo/feed", urgency="page", alertstate="firing"}[1h])'
     )
@@ -323,17 +324,16 @@ def test_a_models_23_levels_make_one_notification(stack, hub_sent):
     wait_until(lambda: notified(stack, "tickets", model="hub"), "the ticket")
     # A second one would have been sent by then.
     stack.prometheus.wait_for(f'timestamp(ALERTS{{model="hub"}}) > {hub_sent + 35}')
-    alerts = notified(stack, "tickets", model="hub")
-    assert len({alert["notification"] for alert in alerts}) == 1
-    assert len({alert["labels"]["level"] for alert in alerts}) > 15
+    [ticket] = notified(stack, "tickets", model="hub")
+    assert int(re.match(r"In (\d+) streams", ticket["annotations"]["description"])[1]) > 15
 
 
 def test_bad_stream_notifies_then_resolves_and_its_neighbours_never_do(stack):
     prometheus, producer = stack.prometheus, Producer(stack.broker)
-    ours = '{series=~"demo/[abc]"}'
+    ours, ticket = '{series=~"demo/[abc]"}', "CalibmonModelUnreliable"
 
     def tickets(status):
-        return notified(stack, "tickets", status, model="drifting", severity="critical")
+        return notified(stack, "tickets", status, alertname=ticket, model="drifting")
 
     producer.send(200, producer.neighbours, 0)
     prometheus.wait_for(f"count(calibmon_alert_state{ours} == 0) == 8")
@@ -341,9 +341,19 @@ def test_bad_stream_notifies_then_resolves_and_its_neighbours_never_do(stack):
     producer.send(90, producer.neighbours, 2)
     [firing] = wait_until(lambda: tickets("firing"), "the notification")
     stream = {"series": "demo/a", "model": "drifting", "kind": "mean", "lead": "24h"}
-    identity = {"alertname": "CalibmonStreamUnreliable", "severity": "critical", "job": "calibmon"}
-    assert firing["labels"] == stream | identity | {"urgency": "ticket"}
-    sentence, _, link = firing["annotations"]["description"].partition(". See ")
+    identity = {"alertname": ticket, "severity": "warning", "urgency": "ticket", "job": "calibmon"}
+    assert firing["labels"] == identity | {"model": "drifting", "kind": "mean"}
+    link = firing["annotations"]["description"].partition(". See ")[2]
+    assert "demo/a" in httpx.get(link, trust_env=False).raise_for_status().text
+
+    # The stream's own alert reaches nobody, but is there to be looked at.
+    prometheus.wait_for('ALERTS{alertname="CalibmonStreamUnreliable", model="drifting"}')
+    own = next(
+        alert
+        for alert in prometheus.api("alerts")["alerts"]
+        if (stream | {"alertname": "CalibmonStreamUnreliable"}).items() <= alert["labels"].items()
+    )
+    sentence, _, link = own["annotations"]["description"].partition(". See ")
     diagnosis = sentence.partition(", ")[2]
     assert "are too low" in diagnosis
     assert diagnosis in httpx.get(link, trust_env=False).raise_for_status().text.lower()
@@ -366,9 +376,10 @@ def test_bad_stream_notifies_then_resolves_and_its_neighbours_never_do(stack):
         alert["labels"]
         for alert in stack.webhook.alerts
         if alert["labels"].get("series") not in (*CLIMATES, "demo/feed", "demo/flu")
-        and alert["labels"]["alertname"] != "CalibmonRecordsRejected"  # the `demo` fixture's
+        and alert["labels"]["alertname"] not in (ticket, "CalibmonRecordsRejected")
         and not stream.items() <= alert["labels"].items()
     ]
     assert others == []
+    assert not notified(stack, "tickets", model="steady")
     groups = prometheus.api("rules")["groups"]
     assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}

@@ -14,7 +14,7 @@ SLICE = 2000
 
 def file_name(key: StreamKey) -> str:
     labels = key.labels()
-    if event := {">=": "ge", "<": "lt", "<=": "le"}.get(key.event):
+    if event := {">=": "ge", "<": "lt", "<=": "le", "==": "is"}.get(key.event):
         labels["threshold"] = f"{event} {labels['threshold']}"
     return "-".join(re.findall(r"\w+", " ".join(labels.values()), re.ASCII))[:100] + ".csv"
 

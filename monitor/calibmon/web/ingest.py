@@ -38,7 +38,9 @@ class Ingest:
         self._side, self._backend, self._telemetry, self._bodies = side, backend, telemetry, bodies
         self._from_kafka, self._large = settings.kafka is not None, large
         # Small bodies have their own, so that they never wait for a costly one to be decoded.
-        self._for_small, self._for_large = (_DecodingThread(side, backend) for _ in range(2))
+        self._for_small, self._for_large = (
+            _DecodingThread(side, settings, backend) for _ in range(2)
+        )
 
     async def post(self, request: Request) -> Response:
         if self._from_kafka:
@@ -97,9 +99,9 @@ class Ingest:
 class _DecodingThread:
     """A decoder serves one thread at a time, and is made anew after a reload."""
 
-    def __init__(self, side: Side, backend: Backend) -> None:
+    def __init__(self, side: Side, settings: Settings, backend: Backend) -> None:
         self._side, self._backend = side, backend
-        self._settings, self._decoder = backend.settings, Decoder(backend.settings, side)
+        self._settings, self._decoder = settings, Decoder(settings, side)
         self._thread = ThreadPoolExecutor(1, f"decode-{side}")
 
     async def run(self, work: Callable[[Decoder], Decoded]) -> Decoded:
