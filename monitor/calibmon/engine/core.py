@@ -3,9 +3,8 @@
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +15,7 @@ from calibmon.heap.checkpoints import SeriesCheckpoint, Trim
 from calibmon.heap.intake import join
 from calibmon.heap.registry import Registry
 from calibmon.incidents.incident import Incident, IncidentTrace
-from calibmon.model.records import SECOND, Batch, Rejection, Side, StreamKey, Target, series_of
+from calibmon.model.records import SECOND, Batch, Rejection, Side, StreamKey, series_of
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.stats.finding import Finding
 from calibmon.support.text import show
@@ -42,13 +41,13 @@ class Outcome:
 
 class Engine:
     def __init__(self, settings: Settings) -> None:
-        self._registry = Registry(settings)
+        self.registry = Registry(settings)
         # Stored series that no monitor matches now. They wait, untouched, until one does.
         self._dormant: dict[str, SeriesCheckpoint] = {}
 
     def apply(self, batch: Batch, now: float | None = None, trace: bool = False) -> Outcome:
         """Join a batch and update the windows. `now` is in epoch seconds."""
-        registry, batch = self._registry, self._under_stored_names(batch)
+        registry = self.registry
         before = queues.evicted(registry)
         owners, refusals = registry.admit(batch.targets, limited=True)
         joined = join(registry, batch, owners, time.time() if now is None else now, trace)
@@ -68,38 +67,38 @@ class Engine:
 
     def replay(self, batch: Batch, now: float, trims: Iterable[Trim], legacy: bool) -> None:
         """Do again what `apply` did, whatever the limits are now and the other series hold."""
-        owners, _ = self._registry.admit(batch.targets, limited=False, legacy=legacy)
-        join(self._registry, batch, owners, now)
+        owners, _ = self.registry.admit(batch.targets, limited=False, legacy=legacy)
+        join(self.registry, batch, owners, now)
         for trim in trims:
-            queues.carry_out(self._registry, trim)
+            queues.carry_out(self.registry, trim)
 
     def replay_removal(self, key: StreamKey) -> None:
         """A journal may begin after the stream's last forecast; its series must go all the same."""
-        self._registry.admit([key], limited=False)
+        self.registry.admit([key], limited=False)
         self.remove(key)
 
     def snapshot(self, now: float | None = None) -> Snapshot:
-        return readout.snapshot(self._registry, time.time() if now is None else now)
+        return readout.snapshot(self.registry, time.time() if now is None else now)
 
     def status(self, key: StreamKey) -> StreamStatus | None:
-        found = self._registry.find(key)
-        return readout.status(self._registry, found, time.time()) if found else None
+        found = self.registry.find(key)
+        return readout.status(self.registry, found, time.time()) if found else None
 
     def pairs(self, key: StreamKey) -> Pairs | None:
-        found = self._registry.find(key)
-        return readout.pairs(self._registry, found) if found else None
+        found = self.registry.find(key)
+        return readout.pairs(self.registry, found) if found else None
 
     def incidents(self, key: StreamKey) -> list[Incident]:
         """The stream's latest, newest first."""
-        return readout.incidents(self._registry, key) if key in self._registry else []
+        return readout.incidents(self.registry, key) if key in self.registry else []
 
     def retrace(self, key: StreamKey, count: int) -> IncidentTrace:
         """The incident watch after each of the stream's newest pairs."""
-        return readout.retrace(self._registry, key, count)
+        return readout.retrace(self.registry, key, count)
 
     def finding(self, key: StreamKey, size: int) -> Finding | None:
         """Where the forecasts in the window of this size are furthest off, if it is testable."""
-        window = readout.window(self._registry, key, size) if key in self._registry else None
+        window = readout.window(self.registry, key, size) if key in self.registry else None
         return window.result.finding if window and window.result else None
 
     def remove(self, key: StreamKey) -> bool:
@@ -108,7 +107,7 @@ class Engine:
 
     def remove_many(self, keys: Iterable[StreamKey]) -> list[StreamKey]:
         """Forget streams, and a series with its last one. Returns those that there were."""
-        registry, found = self._registry, self._by_series(keys)
+        registry, found = self.registry, self._by_series(keys)
         for name, own in found.items():
             registry.close_streams(name, own)
             if not registry.streams_of[name]:
@@ -119,12 +118,12 @@ class Engine:
         """Start streams afresh from a valid time in microseconds. Returns those that there are."""
         found = self._by_series(keys)
         for name, own in found.items():
-            self.load(editing.reset(transfer.dump(self._registry, name), own, since))
+            self.load(editing.reset(transfer.dump(self.registry, name), own, since))
         return [key for own in found.values() for key in own]
 
     def expired(self, now: float) -> list[StreamKey]:
         """The streams that have had no record for their monitor's `expire_after`."""
-        registry, settings = self._registry, self._registry.settings
+        registry, settings = self.registry, self.registry.settings
         if not (spans := [m.expire_after for m in settings.monitors if m.expire_after]):
             return []
         keys, idle = registry.listing()[0], (now - registry.last_records()) * SECOND
@@ -135,7 +134,7 @@ class Engine:
 
     def reconfigure(self, settings: Settings) -> list[str]:
         """Go on under other settings. Returns the series that they shape otherwise."""
-        earlier, self._registry.settings = self._registry.settings, settings
+        earlier, self.registry.settings = self.registry.settings, settings
         before, after = _shapes(earlier), _shapes(settings)
         changed = [
             name
@@ -149,46 +148,33 @@ class Engine:
         return changed
 
     def series(self) -> list[str]:
-        return [*self._registry.streams_of, *self._dormant]
+        return [*self.registry.streams_of, *self._dormant]
 
     def hidden(self) -> dict[str, int]:
         """The stored series that no monitor matches, with their numbers of streams."""
         return {name: len(saved.streams) for name, saved in self._dormant.items() if saved.streams}
 
     def dump(self, name: str) -> SeriesCheckpoint | None:
-        if name in self._registry:
-            return transfer.dump(self._registry, name)
+        if name in self.registry:
+            return transfer.dump(self.registry, name)
         return self._dormant.get(name)
 
     def load(self, saved: SeriesCheckpoint) -> None:
         """It takes the place of what is held of that series. No limit applies."""
-        if saved.name in self._registry:
-            self._registry.close_series(saved.name)
+        if saved.name in self.registry:
+            self.registry.close_series(saved.name)
         self._dormant.pop(saved.name, None)
-        if monitor := self._registry.settings.monitor_for(saved.name):
-            transfer.load(self._registry, editing.merge_twins(saved), monitor)
+        if monitor := self.registry.settings.monitor_for(saved.name):
+            transfer.load(self.registry, saved, monitor)
         else:
             self._dormant[saved.name] = saved
 
     def _by_series(self, keys: Iterable[StreamKey]) -> dict[str, dict[StreamKey, None]]:
         """Those that are held, each once."""
         found: dict[str, dict[StreamKey, None]] = {}
-        for key in filter(None, map(self._registry.find, keys)):
+        for key in filter(None, map(self.registry.find, keys)):
             found.setdefault(key.series, {})[key] = None
         return found
-
-    def _under_stored_names(self, batch: Batch) -> Batch:
-        """A stream that release 0.1 named with float noise, or for a lead rounded up, goes on
-        getting its forecasts. The journal then names it as that release would."""
-        find, names = self._registry.find, dict[Target, Target](self._registry.noisy.items())
-        for key, former in (batch.formerly or {}).items() if self._registry.legacy else ():
-            stored = find(former)
-            if stored and stored in self._registry.legacy and not find(key):
-                # With a stream at the next lead too, this one now gets that one's forecasts.
-                further = 2 * (former.lead or 0) - (key.lead or 0)
-                if not find(msgspec.structs.replace(former, lead=further)):
-                    names[key] = stored
-        return replace(batch, targets=[names.get(t, t) for t in batch.targets]) if names else batch
 
 
 def _shapes(settings: Settings) -> dict[int, object]:

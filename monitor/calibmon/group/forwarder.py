@@ -3,12 +3,12 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from kafka import TopicPartition, errors
 
-from calibmon.group.membership import has_older_members
+from calibmon.group.context import Context
+from calibmon.group.membership import oldest_format
 from calibmon.group.routing import READS, route
 from calibmon.group.shard import Shard
 from calibmon.group.writer import Outgoing
@@ -17,11 +17,8 @@ from calibmon.sources.kafka.clients import ConnectError, explain
 from calibmon.sources.kafka.positions import Spans
 from calibmon.sources.kafka.reader import Piece, Reader
 from calibmon.sources.kafka.survey import Survey, same_partitions
-from calibmon.state.format import version_for
+from calibmon.state import versions
 from calibmon.telemetry.logs import Throttle
-
-if TYPE_CHECKING:
-    from calibmon.group.member import Context
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +30,12 @@ RETRY_AFTER = 1.0
 class Forwarder:
     """Stop it when the assignment changes."""
 
-    def __init__(self, context: "Context", admin: Any) -> None:
+    def __init__(self, context: Context, admin: Any) -> None:
         self._context, self._kafka, self._admin = context, context.kafka, admin
         self._reader: Reader | None = None
         self._trouble: str | None = None
         self._retry_at = 0.0
-        self._upgrading = False
+        self._format = versions.NEWEST  # what every member can read
         self._throttle = Throttle(log, lines=1, period=600)
 
     @property
@@ -76,7 +73,7 @@ class Forwarder:
                 raise errors.NodeNotReadyError
             if spans := survey.inputs(owners):
                 # Whoever joins or leaves brings a new assignment, so this holds until `stop`.
-                self._upgrading = has_older_members(self._admin, self._kafka)
+                self._format = oldest_format(self._admin, self._kafka)
                 positions = {k: v for s in owners.values() for k, v in s.own_positions().items()}
                 self._reader = Reader(
                     context.settings, self._kafka, context.telemetry, spans, positions
@@ -97,12 +94,12 @@ class Forwarder:
             self.stop()
 
     def _for_all(self, batch: Batch) -> Batch:
-        """During an upgrade, without the rows that the first release cannot read."""
-        if not self._upgrading or not any(new := [version_for([t]) > 1 for t in batch.targets]):
-            return batch
-        self._throttle.log(
-            "upgrading",
-            logging.WARNING,
-            "new kinds of record are dropped until every replica is upgraded",
-        )
-        return batch.take(np.flatnonzero(~np.array(new)[batch.target]))
+        """During an upgrade, without the rows that an older member cannot read."""
+        readable = versions.readable(batch, self._format)
+        if len(readable) < len(batch):
+            self._throttle.log(
+                "upgrading",
+                logging.WARNING,
+                "new kinds of record are dropped until every replica is upgraded",
+            )
+        return readable

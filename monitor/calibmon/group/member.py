@@ -2,24 +2,18 @@
 
 import logging
 import time
-from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any
 
 from kafka import TopicPartition, errors
 
-from calibmon.config.kafka import KafkaSettings
-from calibmon.config.settings import Settings
+from calibmon.group.context import Context
 from calibmon.group.forwarder import Forwarder
 from calibmon.group.membership import Assignment, Membership
 from calibmon.group.restorer import Restorer
 from calibmon.group.shard import Shard
-from calibmon.group.share import Share
 from calibmon.group.topics import changed_count
 from calibmon.group.writer import Outgoing, Writer
-from calibmon.service.publisher import Publisher
 from calibmon.sources.kafka.positions import (
     Span,
     position,
@@ -28,27 +22,10 @@ from calibmon.sources.kafka.positions import (
     saved_epoch,
     saved_offsets,
 )
-from calibmon.sources.kafka.watcher import Watcher
-from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
 
 GIVE_UP_AFTER = 20.0  # seconds without the brokers
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a replica hands from one member to the next."""
-
-    settings: Callable[[], Settings]  # those in force
-    kafka: KafkaSettings
-    telemetry: Telemetry
-    watcher: Watcher
-    share: Share
-    publisher: Publisher
-    name: str  # of the process's transactions
-    assignor: Any  # it remembers the last assignment, and asks for the same again
-    wake: Callable[[], None]
 
 
 class Member:

@@ -11,9 +11,7 @@ from calibmon.sources.kafka.chunks import Chunk
 from calibmon.sources.kafka.clients import connect
 from calibmon.sources.kafka.consumer import ChunkConsumer
 from calibmon.sources.kafka.patches import forget_coordinators
-
-# A member's client id tells the others which formats it reads. The first release's has no number.
-CLIENT_ID, FIRST_CLIENT_ID = "calibmon-2", "calibmon"
+from calibmon.state import versions
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer = connect(
             ChunkConsumer,
             kafka,
-            client_id=CLIENT_ID,
+            client_id=versions.client_id(),
             group_id=kafka.group_id,
             partition_assignment_strategy=[assignor],
             session_timeout_ms=session,
@@ -75,9 +73,11 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         return self._assignment if stable else None
 
 
-def has_older_members(admin: Any, kafka: KafkaSettings) -> bool:
+def oldest_format(admin: Any, kafka: KafkaSettings) -> int:
+    """The newest format that every member of the group can read."""
     forget_coordinators(admin)
     group = admin.describe_groups([kafka.group_id])[kafka.group_id]
     if group["error"]:
         raise errors.CoordinatorNotAvailableError(group["error"])
-    return any(member["client_id"] == FIRST_CLIENT_ID for member in group["members"])
+    formats = [versions.of_client(member["client_id"]) for member in group["members"]]
+    return min([versions.NEWEST, *formats])

@@ -54,6 +54,8 @@ def to_group(settings: Settings, kafka: KafkaSettings) -> int:
             for number in numbers:
                 shard = Shard(settings, number, {})
                 shard.ledger.adopt(whole.export(series[number]))
+                if number == 0:
+                    shard.ledger.adopt_documents(whole)
                 for side in SIDES:
                     if READS[side] == number:
                         shard.advance(of_side(store.positions(), kafka, side))
@@ -81,6 +83,8 @@ def to_single(settings: Settings, kafka: KafkaSettings) -> int:
                 for chunks in loader.read(shard.source, offset):
                     shard.consume(chunks, span, telemetry)
             whole.adopt(shard.ledger.export(shard.ledger.engine.series()))
+            if number == 0:
+                whole.adopt_documents(shard.ledger)
             for side in SIDES:
                 if READS[side] == number:
                     positions |= of_side(shard.positions, kafka, side)

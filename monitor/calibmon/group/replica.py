@@ -15,8 +15,9 @@ from kafka import KafkaAdminClient, errors
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from calibmon.config.settings import Settings
+from calibmon.group.context import Context
 from calibmon.group.housekeeping import Housekeeping
-from calibmon.group.member import Context, Member
+from calibmon.group.member import Member
 from calibmon.group.routing import partition_of
 from calibmon.group.shard import Shard
 from calibmon.group.share import Share

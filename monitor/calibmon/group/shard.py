@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 
-from crc32c import crc32c
 from kafka import TopicPartition
 
 from calibmon.config.settings import Settings
@@ -13,6 +12,7 @@ from calibmon.model.records import series_of
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.sources.kafka.chunks import Chunk, unpack
 from calibmon.sources.kafka.positions import Span, of_side, of_topic, position
+from calibmon.state.checksums import Checksums
 from calibmon.state.format import StateError, unpack_batch
 from calibmon.state.ledger import Ledger
 from calibmon.telemetry import Telemetry
@@ -35,8 +35,7 @@ class Shard(LiveLedger):
         self.partitions = settings.kafka.group.partitions
         self.positions: dict[str, str] = {}
         own = {key: value for key, value in records.items() if key != HEAD}
-        self._checksums = {key: _checksum(key, value) for key, value in own.items()}
-        self._sum = sum(self._checksums.values())
+        self._checksums = Checksums(own.items())
         if records:
             self._read_head(records.get(HEAD, b""))
         super().__init__(Ledger(settings, own), settings)
@@ -70,16 +69,12 @@ class Shard(LiveLedger):
     def changes(self) -> list[Outgoing]:
         """What to write to the state topic. A shard whose write fails is of no further use."""
         changes = self.ledger.changes()
-        for key, value in changes.items():
-            self._sum -= self._checksums.pop(key, 0)
-            if value is not None:
-                self._checksums[key] = _checksum(key, value)
-                self._sum += self._checksums[key]
+        self._checksums.update(changes)
         head = {
             "version": HEAD_VERSION,
             "partitions": self.partitions,
             "positions": self.positions,
-            "checksum": self._sum,
+            "checksum": self._checksums.total,
         }
         records = [*changes.items(), (HEAD, json.dumps(head).encode())]
         return [Outgoing(self.home, key.encode(), value) for key, value in records]
@@ -93,12 +88,8 @@ class Shard(LiveLedger):
             if head["version"] > HEAD_VERSION:
                 raise StateError("it was written by a newer calibmon; upgrade this replica")
             self.partitions, self.positions = head["partitions"], head["positions"]
-            whole = head["checksum"] == self._sum
+            whole = head["checksum"] == self._checksums.total
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
             whole = False
         if not whole:
             raise StateError("records are missing or altered")
-
-
-def _checksum(key: str, value: bytes) -> int:
-    return crc32c(value, crc32c(key.encode()))

@@ -18,7 +18,7 @@ from calibmon.model.records import Floats, StreamKey
 # The widths of tables: time, forecast, verification and basis; and time, value and basis.
 PAIR, RECORD = 4, 3
 # How many records had some oddity, and the fading counts of those and of all.
-Counts: TypeAlias = tuple[int, float, float]
+OddityCounts: TypeAlias = tuple[int, float, float]
 
 
 class Rows(msgspec.Struct, omit_defaults=True, gc=False):
@@ -48,6 +48,9 @@ class Rows(msgspec.Struct, omit_defaults=True, gc=False):
     def take(self, rows: NDArray[np.intp], width: int) -> "Rows":
         ids = list(map(self.id_list().__getitem__, rows.tolist())) if self.ids else []
         return Rows.of(self.table(width)[:, rows], width, b"".join(ids), list(map(len, ids)))
+
+    def column(self, index: int) -> Floats:
+        return np.frombuffer(self.columns, "<f8", self.count, 8 * index * self.count)
 
     def has_basis(self, width: int) -> bool:
         """Whether the last of so many columns holds any number."""
@@ -94,8 +97,8 @@ class StreamCheckpoint(msgspec.Struct, omit_defaults=True, gc=False):
     windows: list[WindowCheckpoint]
     last_record: float = nan  # like `last_pair`, by the clock in epoch seconds
     since: float = -inf  # the valid time from which it was last reset
-    overwritten: Counts = (0, 0.0, 0.0)
-    mistimed: Counts = (0, 0.0, 0.0)
+    overwritten: OddityCounts = (0, 0.0, 0.0)
+    mistimed: OddityCounts = (0, 0.0, 0.0)
     mistimed_by: float = 0.0
     longest: int = 0  # the longest window that it has ever had, if that is not `keep`
     watch: bytes = b""  # without it, the incident watch learns from the pairs
@@ -108,7 +111,7 @@ class SeriesCheckpoint(msgspec.Struct, gc=False):
     served: Rows
     forgotten: float
     streams: list[StreamCheckpoint]
-    overwritten: Counts = (0, 0.0, 0.0)
+    overwritten: OddityCounts = (0, 0.0, 0.0)
 
 
 class Trim(msgspec.Struct):

@@ -8,7 +8,14 @@ import numpy as np
 
 from calibmon.config.monitors import MonitorSettings
 from calibmon.heap import watch
-from calibmon.heap.checkpoints import PAIR, RECORD, Counts, Rows, SeriesCheckpoint, StreamCheckpoint
+from calibmon.heap.checkpoints import (
+    PAIR,
+    RECORD,
+    OddityCounts,
+    Rows,
+    SeriesCheckpoint,
+    StreamCheckpoint,
+)
 from calibmon.heap.intake import join
 from calibmon.heap.memory import Memory
 from calibmon.heap.registry import Registry
@@ -72,7 +79,7 @@ def _dump_stream(registry: Registry, key: StreamKey) -> StreamCheckpoint:
     )
 
 
-def _counts(tally: Tally) -> Counts:
+def _counts(tally: Tally) -> OddityCounts:
     return tally.total, tally.odd, tally.seen
 
 

@@ -7,7 +7,7 @@ from calibmon.config.monitors import Alerts, MonitorSettings, Severity
 from calibmon.heap.streams import blank_stream
 from calibmon.model.kinds import Kind
 from calibmon.model.records import Floats
-from calibmon.stats.thresholds import Bar, calibrated_bars, plain_bars
+from calibmon.stats.thresholds import Heights, calibrated_bars, plain_bars
 from calibmon_kernels.window_layout import Rule
 
 
@@ -16,7 +16,7 @@ def blank_for(monitor: MonitorSettings, kind: Kind, keep: int) -> Floats:
     if alerts := monitor.alerts:
         bars = _bars(monitor, alerts.warning), _bars(monitor, alerts.critical)
     else:
-        alerts, bars = Alerts(), ([Bar(inf, inf, calibrated=False)] * len(monitor.windows),) * 2
+        alerts, bars = Alerts(), ([Heights(inf, inf, calibrated=False)] * len(monitor.windows),) * 2
     rules = [
         Rule(
             size=size,
@@ -32,7 +32,7 @@ def blank_for(monitor: MonitorSettings, kind: Kind, keep: int) -> Floats:
     return blank_stream(kind, rules, keep)
 
 
-def _bars(monitor: MonitorSettings, severity: Severity) -> list[Bar]:
+def _bars(monitor: MonitorSettings, severity: Severity) -> list[Heights]:
     if severity.p_value is not None:
         return plain_bars(severity.p_value, monitor.windows)
     assert severity.false_alarm_rate is not None

@@ -9,7 +9,7 @@ import numpy as np
 from calibmon.model.records import StreamKey
 from calibmon.results.figures import SEVERITIES
 from calibmon.results.snapshot import Snapshot
-from calibmon.service.turns import Tally, turns
+from calibmon.service.turns import AlertCounts, turns
 from calibmon.stats.diagnosis import diagnose
 from calibmon.telemetry.logs import Throttle
 
@@ -27,7 +27,7 @@ class AlertLog:
 
     def __init__(self) -> None:
         self._throttle = Throttle(log, lines=60)
-        self._last: Tally | None = None
+        self._last: AlertCounts | None = None
 
     def observe(self, snapshot: Snapshot, engine: "Engine") -> None:
         """The engine is as it was at the snapshot."""
@@ -65,11 +65,11 @@ class AlertLog:
         self._throttle.log(event, level, event, **lead, stream=stream, window=window, **fields)
 
 
-def _tally(snapshot: Snapshot) -> Tally:
+def _tally(snapshot: Snapshot) -> AlertCounts:
     windows = snapshot.windows
     states = np.where(windows["untestable"] == 0, windows["alert_state"], 0)
     streams, sizes = windows["stream"], windows["window"]
-    return Tally(
+    return AlertCounts(
         np.column_stack([states, windows["warnings_raised"], windows["criticals_raised"]]),
         (snapshot.streams, sizes.tobytes()),  # a reload may change the sizes
         lambda row: (snapshot.streams[streams[row]], int(sizes[row])),

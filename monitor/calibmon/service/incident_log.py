@@ -11,7 +11,7 @@ from calibmon.incidents.incident import Incident
 from calibmon.model.records import SECOND, StreamKey
 from calibmon.model.times import DAY
 from calibmon.results.snapshot import Snapshot
-from calibmon.service.turns import Tally, turns
+from calibmon.service.turns import AlertCounts, turns
 from calibmon.telemetry.logs import Throttle
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class IncidentLog:
 
     def __init__(self) -> None:
         self._news, self._history = Throttle(log, lines=60), Throttle(log, lines=5)
-        self._last: tuple[Snapshot, Tally] | None = None
+        self._last: tuple[Snapshot, AlertCounts] | None = None
 
     def observe(self, snapshot: Snapshot, engine: "Engine") -> None:
         """The engine is as it was at the snapshot."""
@@ -91,14 +91,16 @@ def _events(
     return events
 
 
-def _tally(snapshot: Snapshot) -> Tally:
+def _tally(snapshot: Snapshot) -> AlertCounts:
     reports = snapshot.reports
     columns = (
         reports["incident_state"].clip(0),
         reports["incidents_warning"],
         reports["incidents_critical"],
     )
-    return Tally(np.column_stack(columns), (snapshot.streams, b""), snapshot.streams.__getitem__)
+    return AlertCounts(
+        np.column_stack(columns), (snapshot.streams, b""), snapshot.streams.__getitem__
+    )
 
 
 def _rows(snapshot: Snapshot) -> dict[StreamKey, int]:

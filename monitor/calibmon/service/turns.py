@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Tally(NamedTuple):
+class AlertCounts(NamedTuple):
     """For each window or stream: its state, and the warnings and criticals that it has raised."""
 
     counts: NDArray[np.int64]
@@ -15,7 +15,7 @@ class Tally(NamedTuple):
     name: Callable[[int], Hashable]  # of a row
 
 
-def turns(last: Tally, now: Tally) -> Iterator[tuple[int, list[int], list[int]]]:
+def turns(last: AlertCounts, now: AlertCounts) -> Iterator[tuple[int, list[int], list[int]]]:
     """Each row that has changed, with its counts before and now."""
     before = last.counts
     if last.layout[0] is not now.layout[0] or last.layout[1] != now.layout[1]:
@@ -28,6 +28,6 @@ def turns(last: Tally, now: Tally) -> Iterator[tuple[int, list[int], list[int]]]
         yield row, before[row].tolist(), now.counts[row].tolist()
 
 
-def _ever(tally: Tally) -> list[int]:
+def _ever(tally: AlertCounts) -> list[int]:
     rows: list[int] = np.flatnonzero(tally.counts.any(axis=1)).tolist()
     return rows

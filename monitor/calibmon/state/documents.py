@@ -14,9 +14,9 @@ from calibmon.state.format import StoredBatch, seal, unseal
 
 T = TypeVar("T")
 
-SETTINGS, JOURNAL, SERIES = "settings", "journal/", "series/"
+SETTINGS, JOURNAL, SERIES, FURTHER = "settings", "journal/", "series/", "further/"
 # A record's key is its document's, a slash and the number of the part. Other keys are not ours.
-_RECORD = re.compile(rf"({SETTINGS}|{JOURNAL}\d+|{SERIES}[0-9a-f]+)/\d+")
+_RECORD = re.compile(rf"({SETTINGS}|{JOURNAL}\d+|{SERIES}[0-9a-f]+|{FURTHER}\w+)/\d+")
 
 
 class Entry(msgspec.Struct, omit_defaults=True):

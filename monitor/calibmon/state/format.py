@@ -3,28 +3,25 @@
 A value is a header and a part of one MessagePack document. The header has the format's version,
 the number of parts and a checksum. Arrays are little-endian. A struct's fields keep their names
 and meanings, and a new one needs a default; anything more takes a new version and a migration.
-
-A document bears the oldest version whose readers take it rightly, so that a release refuses only
-what it would misread. Version 2 adds intervals, events other than ">" and negative leads.
+`versions.py` says which version a document bears.
 """
 
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Self, TypeVar
 
 import msgspec
 import numpy as np
-from crc32c import crc32c
 
 from calibmon.model.records import Batch, StreamKey, Target
+from calibmon.state import versions
+from calibmon.state.checksums import checksum_of
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 2
 # Well within the 1 MB that a broker takes by default.
 PART_BYTES = 512_000
 
-_FIRST_KINDS = ("probability", "mean", "quantile")
 _MAGIC = b"CM"
 _HEADER = struct.Struct("<2sHII")  # magic, version, parts, CRC-32C of the whole document
 
@@ -42,6 +39,7 @@ class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
     ids: list[str] | None = None
     interval: bytes | None = None
     formerly: list[tuple[StreamKey, StreamKey]] = []
+    words: list[tuple[float, str]] = []
 
     @classmethod
     def of(cls, batch: Batch) -> Self:
@@ -54,6 +52,7 @@ class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
             batch.ids,
             None if batch.interval is None else batch.interval.astype("<f8", copy=False).tobytes(),
             list((batch.formerly or {}).items()),
+            list((batch.words or {}).items()),
         )
 
     def batch(self) -> Batch:
@@ -66,17 +65,8 @@ class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
             self.ids,
             None if self.interval is None else np.frombuffer(self.interval, "<f8").reshape(4, -1),
             dict(self.formerly) or None,
+            dict(self.words) or None,
         )
-
-
-def version_for(targets: Iterable[Target]) -> int:
-    """Of a document that names these streams and series."""
-    for key in targets:
-        if isinstance(key, StreamKey) and (
-            key.kind not in _FIRST_KINDS or key.event != ">" or (key.lead or 0) < 0
-        ):
-            return 2
-    return 1
 
 
 def seal(document: object, part_bytes: int | None = PART_BYTES, version: int = 1) -> list[bytes]:
@@ -84,7 +74,7 @@ def seal(document: object, part_bytes: int | None = PART_BYTES, version: int = 1
     content = memoryview(msgspec.msgpack.encode(document))
     step = part_bytes or len(content)
     starts = range(0, len(content), step)
-    header = _HEADER.pack(_MAGIC, version, len(starts), _checksum(content))
+    header = _HEADER.pack(_MAGIC, version, len(starts), checksum_of(content))
     return [header + content[start : start + step] for start in starts]
 
 
@@ -96,15 +86,15 @@ def unseal(what: str, part: Callable[[int], bytes | None], kind: type[T]) -> T:
     _, version, parts, checksum = _HEADER.unpack_from(first)
     if not (version and parts):
         raise damaged(what, "its header is wrong")
-    if version > FORMAT_VERSION:
-        raise newer(f"format {version}; this one reads {FORMAT_VERSION}")
+    if version > versions.NEWEST:
+        raise newer(f"format {version}; this one reads {versions.NEWEST}")
     pieces = [memoryview(first)[_HEADER.size :]]
     for index in range(1, parts):
         if (value := part(index)) is None:
             raise damaged(what, f"part {index + 1} of {parts} is missing")
         pieces.append(memoryview(value)[_HEADER.size :])
     content = memoryview(b"".join(pieces)) if parts > 1 else pieces[0]
-    if _checksum(content) != checksum:
+    if checksum_of(content) != checksum:
         raise damaged(what, "its checksum is wrong")
     try:
         return msgspec.msgpack.decode(content, type=kind)
@@ -126,13 +116,8 @@ def newer(sign: str) -> StateError:
 
 
 def pack_batch(batch: Batch) -> bytes:
-    return seal(StoredBatch.of(batch), None, version_for(batch.targets))[0]
+    return seal(StoredBatch.of(batch), None, versions.of_batch(batch))[0]
 
 
 def unpack_batch(packed: bytes) -> Batch:
     return unseal("a packed batch", {0: packed}.get, StoredBatch).batch()
-
-
-def _checksum(content: memoryview) -> int:
-    # Getting the GIL back takes longer than the checksum does.
-    return crc32c(content, gil_release_mode=0)

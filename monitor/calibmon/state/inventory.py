@@ -9,7 +9,7 @@ import msgspec
 from calibmon.model.records import StreamKey
 from calibmon.state.documents import JOURNAL, SERIES, Documents, Entry, read
 from calibmon.state.format import StateError
-from calibmon.state.store import FILE_NAME, Records
+from calibmon.state.store import FILE_NAME, StoredValues
 
 
 class _Stream(msgspec.Struct):
@@ -39,13 +39,13 @@ def stored_series(state_dir: Path) -> dict[str, int] | None:
             return {}
         with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as db:
             keys = [key for (key,) in db.execute("SELECT key FROM records")]
-            streams = _streams(Records(db, keys))
+            streams = _streams(StoredValues(db, keys))
     except (OSError, sqlite3.Error, StateError, TypeError):  # a save may be under way
         return None
     return {name: len(keys) for name, keys in streams.items() if keys}
 
 
-def _streams(records: Records) -> dict[str, set[StreamKey]]:
+def _streams(records: StoredValues) -> dict[str, set[StreamKey]]:
     documents = sorted(Documents(records).parts)
     streams: dict[str, set[StreamKey]] = {}
     saved_at: dict[str, int] = {}

@@ -10,7 +10,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from itertools import filterfalse
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 from calibmon.config.settings import Settings
 from calibmon.engine.core import Engine, Outcome
 from calibmon.heap.checkpoints import SeriesCheckpoint
-from calibmon.heap.watch import LEAST_HORIZON
 from calibmon.model.records import Batch, StreamKey, Target, series_of
+from calibmon.state import upgrades, versions
 from calibmon.state.documents import (
+    FURTHER,
     JOURNAL,
     SERIES,
     SETTINGS,
@@ -32,7 +33,9 @@ from calibmon.state.documents import (
     read,
     series_key,
 )
-from calibmon.state.format import StoredBatch, damaged, newer, seal, unseal, version_for
+from calibmon.state.format import StoredBatch, damaged, newer, seal, unseal
+
+T = TypeVar("T")
 
 # Each byte of journal pays for this many of checkpoints.
 _PACE = 2
@@ -53,6 +56,12 @@ class Ledger:
         self._journal_size = self._credit = 0
         # Series that have changed since their checkpoint, and the first entry that each needs.
         self._waiting: OrderedDict[str, int] = OrderedDict()
+        # Documents that are about no single series, by their names and still encoded.
+        self.further = {
+            key.removeprefix(FURTHER): read(records, key, msgspec.Raw).copy()
+            for key in self._documents.parts
+            if key.startswith(FURTHER)
+        }
 
         # 1. Replay the journal under the settings that it was written under.
         self.engine = Engine(self._stored_settings(records))
@@ -66,9 +75,10 @@ class Ledger:
 
     def apply(self, batch: Batch) -> Outcome:
         now = time.time()
-        outcome = self.engine.apply(batch, now)
+        outcome = self.engine.apply(upgrades.under_stored_names(batch, self.engine.registry), now)
         if len(outcome.admitted) or outcome.trims:
-            self._write(Entry(now, StoredBatch.of(outcome.admitted), outcome.trims, legacy=False))
+            entry = Entry(now, StoredBatch.of(outcome.admitted), outcome.trims, legacy=False)
+            self._write(entry, versions.of_batch(outcome.admitted))
         return outcome
 
     def remove(self, key: StreamKey) -> bool:
@@ -79,7 +89,7 @@ class Ledger:
         found = self.engine.remove_many(keys)
         # A series may go with its checkpoint, and the journal would then bring its streams back.
         for key in found:
-            self._write(Entry(removed=key))
+            self._write(Entry(removed=key), versions.of_target(key))
         self._checkpoint_all(key.series for key in found)
         return found
 
@@ -100,6 +110,27 @@ class Ledger:
         if self._stored not in (None, _shaping(settings)):
             self._put_settings()
 
+    def document(self, name: str, kind: type[T]) -> T | None:
+        """What `put_document` has stored under this name."""
+        if name not in self.further:
+            return None
+        try:
+            return msgspec.msgpack.decode(self.further[name], type=kind)
+        except msgspec.DecodeError as error:
+            raise damaged(FURTHER + name, str(error)) from None
+
+    def put_document(self, name: str, document: object) -> None:
+        """Store what is about no single series. `name` is one word."""
+        is_first = not self.further
+        self.further[name] = msgspec.Raw(msgspec.msgpack.encode(document))
+        self._documents.put(FURTHER + name, self.further[name], versions.FURTHER_DOCUMENTS)
+        if is_first:
+            self._put_settings()
+
+    def adopt_documents(self, other: "Ledger") -> None:
+        for name, document in other.further.items():
+            self.put_document(name, document)
+
     def changes(self) -> dict[str, bytes | None]:
         """Records to put, and to delete (None), since the last call. Save them all or none."""
         if self._journal_size < min(max(_SHORT * len(self._waiting), _SHORTEST), _LONGEST):
@@ -112,7 +143,7 @@ class Ledger:
     def export(self, series: Iterable[str]) -> bytes:
         """All that is held of these series, for another ledger to adopt."""
         saved = list(filter(None, map(self.engine.dump, series)))
-        return seal(saved, None, max(map(_version_of, saved), default=1))[0]
+        return seal(saved, None, max(map(versions.of_series, saved), default=1))[0]
 
     def adopt(self, exported: bytes) -> None:
         """Take series over, in place of what is held of them."""
@@ -120,12 +151,12 @@ class Ledger:
             self.engine.load(saved)
             self._checkpoint(saved.name)
 
-    def _write(self, entry: Entry) -> None:
+    def _write(self, entry: Entry, version: int) -> None:
         if self._stored is None:
             self._put_settings()
         self._sequence += 1
-        key, version = journal_key(self._sequence), version_for(entry.targets())
-        size = max(self._documents.put(key, entry, version), _LEAST)
+        version = max(version, versions.of_fields(entry, *entry.trims))
+        size = max(self._documents.put(journal_key(self._sequence), entry, version), _LEAST)
         self._credit += _PACE * size
         self._note(self._sequence, size, _series_in(entry))
 
@@ -145,7 +176,7 @@ class Ledger:
         if saved := self.engine.dump(name):
             checkpoint = Checkpoint(self._sequence, saved)
             return max(
-                self._documents.put(series_key(name), checkpoint, _version_of(saved)), _LEAST
+                self._documents.put(series_key(name), checkpoint, versions.of_series(saved)), _LEAST
             )
         self._documents.delete(series_key(name))
         return _LEAST
@@ -159,13 +190,16 @@ class Ledger:
 
     def _put_settings(self) -> None:
         self._stored = _shaping(self._settings)
-        self._documents.put(SETTINGS, self._stored)
+        # An older release passes over documents that it does not know, but never over this one.
+        version = versions.FURTHER_DOCUMENTS if self.further else 1
+        self._documents.put(SETTINGS, self._stored, version)
 
     def _stored_settings(self, records: Mapping[str, bytes]) -> Settings:
         if SETTINGS not in self._documents.parts:
             return self._settings
+        stored = upgrades.upgraded_settings(read(records, SETTINGS, dict[str, Any]))
         try:
-            earlier = Settings.model_validate(_as_run(read(records, SETTINGS, dict[str, Any])))
+            earlier = Settings.model_validate(stored)
         except ValueError:  # its checksum is right, so they were valid where they were written
             raise newer("it has settings that this one does not know") from None
         self._stored = _shaping(earlier)
@@ -173,7 +207,7 @@ class Ledger:
 
     def _load(self, records: Mapping[str, bytes], key: str) -> int:
         checkpoint = read(records, key, Checkpoint)
-        self.engine.load(checkpoint.series)
+        self.engine.load(upgrades.upgraded_series(checkpoint.series))
         self._sequence = max(self._sequence, checkpoint.sequence)
         return checkpoint.sequence
 
@@ -241,18 +275,6 @@ def _shaping(settings: Settings) -> dict[str, object]:
     return settings.model_dump(include={"max_pending"}, exclude_defaults=True) | {
         "monitors": monitors
     }
-
-
-def _as_run(stored: dict[str, Any]) -> dict[str, Any]:
-    """Release 0.1, which stored every key, had no watch to make a stream keep more pairs."""
-    for monitor in stored.get("monitors", ()):
-        if "ensemble" in monitor and max(monitor["windows"]) < LEAST_HORIZON:
-            monitor["incidents"] = False
-    return stored
-
-
-def _version_of(saved: SeriesCheckpoint) -> int:
-    return version_for(stream.key for stream in saved.streams)
 
 
 def _series_in(entry: Entry) -> dict[str, None]:

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from crc32c import crc32c
+from calibmon.state.checksums import Checksums, checksum_of
 
 T = TypeVar("T")
 
@@ -39,8 +39,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder.absolute() / FILE_NAME
-        self._checksums: dict[str, int] = {}
-        self._sum = 0
+        self._checksums = Checksums()
         self._positions: dict[str, str] = {}
         try:
             if not self.path.exists():
@@ -58,15 +57,14 @@ class Store:
             if verdict != "ok":
                 raise self._damaged(verdict.splitlines()[-1])
             records = self._db.execute("SELECT key, value FROM records")
-            self._checksums = {key: _checksum(key, value) for key, value in records}
+            self._checksums = Checksums(records)
             [(positions, checksum)] = self._db.execute("SELECT positions, checksum FROM head")
-            self._sum = sum(self._checksums.values())
-            if checksum != self._sum + _checksum(positions):
+            if checksum != self._checksums.total + checksum_of(positions.encode()):
                 raise self._damaged("records are missing or altered")
         except (sqlite3.Error, ValueError, TypeError, AttributeError) as error:
             raise self._damaged(error) from error
         self._positions = json.loads(positions)
-        return Records(self._db, self._checksums)
+        return StoredValues(self._db, self._checksums.by_key)
 
     def positions(self) -> dict[str, str]:
         """How far the sources had read at the last save. Safe from any thread."""
@@ -76,10 +74,9 @@ class Store:
         """Put records (None deletes) and update positions: durably, and all or nothing."""
         puts = [(key, value) for key, value in changes.items() if value is not None]
         deletes = [key for key, value in changes.items() if value is None]
-        fresh = {key: _checksum(key, value) for key, value in puts}
-        total = self._sum + sum(fresh.values()) - sum(self._checksums.get(k, 0) for k in changes)
         merged = self._positions | dict(positions)
         text = json.dumps(merged)
+        total = self._checksums.total_after(changes) + checksum_of(text.encode())
         try:
             # SQLite would go on writing to a file that has lost its name.
             if not (self.path.exists() and os.path.samestat(self._identity, self.path.stat())):
@@ -93,18 +90,14 @@ class Store:
             for keys in _chunks(deletes):
                 marks = ",".join("?" * len(keys))
                 self._db.execute(f"DELETE FROM records WHERE key IN ({marks})", keys)
-            self._db.execute(
-                "UPDATE head SET positions = ?, checksum = ?", (text, total + _checksum(text))
-            )
+            self._db.execute("UPDATE head SET positions = ?, checksum = ?", (text, total))
             self._db.execute("COMMIT")
         except (OSError, sqlite3.Error) as error:
             with suppress(sqlite3.Error):
                 self._db.rollback()
             raise StoreError(f"cannot save the state: {error}") from error
-        for key in deletes:
-            self._checksums.pop(key, None)
-        self._checksums.update(fresh)
-        self._sum, self._positions = total, merged
+        self._checksums.update(changes)
+        self._positions = merged
 
     def backup(self, destination: Path, progress: Callable[[], object] = lambda: None) -> None:
         """Copy what is saved. Not as a plain file: closing that would drop SQLite's lock."""
@@ -128,7 +121,7 @@ class Store:
         os.close(handle)
         try:
             with closing(sqlite3.connect(draft)) as db:
-                head = f"INSERT INTO head VALUES ('{{}}', {_checksum('{}')})"
+                head = f"INSERT INTO head VALUES ('{{}}', {checksum_of(b'{}')})"
                 db.executescript(f"BEGIN; {_SCHEMA} {head}; COMMIT;")
             try:
                 os.link(draft, self.path)  # unlike a rename, it spares a rival's file
@@ -207,7 +200,7 @@ class Store:
         )
 
 
-class Records(Mapping[str, bytes]):
+class StoredValues(Mapping[str, bytes]):
     def __init__(self, db: sqlite3.Connection, keys: Collection[str]) -> None:
         self._db, self._keys = db, keys
 
@@ -231,10 +224,6 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(handle)
         finally:
             os.close(handle)
-
-
-def _checksum(key: str, value: bytes = b"") -> int:
-    return crc32c(value, crc32c(key.encode()), gil_release_mode=0)
 
 
 def _chunks(rows: list[T]) -> Iterator[list[T]]:

@@ -16,9 +16,6 @@ class Heights(NamedTuple):
     calibrated: bool = True
 
 
-Bar = Heights
-
-
 def plain_bars(p_value: float, windows: Sequence[int]) -> list[Heights]:
     height = wiener_sup_isf(p_value)
     return [Heights(height, height, calibrated=False)] * len(windows)

@@ -83,7 +83,7 @@ def test_removing_every_stream_frees_every_word(seed, by_id):
     engine.apply(batch(traffic(random.Random(seed), 2500, by_id, 300)))
     for key in random.Random(seed).sample(KEYS, len(KEYS)):
         assert engine.remove(key)
-    header = engine._registry.memory.header
+    header = engine.registry.memory.header
     assert header.used == header.bucket_count
     assert engine.series() == []
     assert engine.snapshot().pending == {"forecast": 0, "verification": 0}

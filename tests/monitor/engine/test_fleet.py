@@ -62,6 +62,6 @@ def test_memory_grows_for_verifications_before_any_stream_exists(padding):
     first.apply(records("s"))
     second.load(first.dump("s"))
     for engine in (first, second):
-        memory = engine._registry.memory
+        memory = engine.registry.memory
         assert memory.header.top <= len(memory.words)
         assert engine.apply(records(StreamKey("s", "m", "mean"))).pairs == 5000

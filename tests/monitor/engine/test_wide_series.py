@@ -16,7 +16,7 @@ KEYS = [StreamKey("s", str(model), "mean") for model in range(60)]
 
 
 def series(engine):
-    registry = engine._registry
+    registry = engine.registry
     return registry.memory.view(Series, -registry.owners["s"])
 
 
@@ -50,7 +50,7 @@ def test_sparse_streams_hold_what_the_reference_does(by_id, limits):
     assert len(set(indexes) - {0}) > 1  # it has filled up, and been made again
 
     engine.remove_many(KEYS)
-    header = engine._registry.memory.header
+    header = engine.registry.memory.header
     assert header.used == header.bucket_count
 
 
@@ -59,7 +59,7 @@ def test_an_index_leads_only_to_the_streams_that_have_the_case():
     engine = Engine(settings())
     engine.apply(batch([(key, time, 0) for time, key in enumerate(keys)]))
     assert engine.apply(batch([("s", time, 1) for time in range(-3000, 3000)])).pairs == 3000
-    index = engine._registry.memory.view(case_index.Index, series(engine).index)
+    index = engine.registry.memory.view(case_index.Index, series(engine).index)
     assert index.top - case_index.INDEX_WORDS - index.slots * case_index.SLOT_WORDS == 3000
 
 

@@ -183,7 +183,7 @@ def test_a_gap_in_the_journal_and_a_newer_format_are_named():
     with pytest.raises(StateError, match=r"journal/0+2: it is missing"):
         Ledger(settings(), {key: value for key, value in store.items() if key != middle})
     with pytest.raises(StateError, match="newer calibmon"):
-        Ledger(settings(), {**store, middle: b"CM\x03" + store[middle][3:]})
+        Ledger(settings(), {**store, middle: b"CM\x04" + store[middle][3:]})
 
 
 @given(st.lists(records(), max_size=20))
