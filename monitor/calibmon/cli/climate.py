@@ -40,7 +40,7 @@ def command(
     if series:
         missing |= ~labels["series"].present()
     if missing[table.selected].all():
-        raise ValueError("no row has both a time and a verification")
+        raise ValueError(f"no row has both a time and a verification: {cases.why_none()}")
     if dropped := int(missing[table.selected].sum()):
         source.options.note(f"{count(dropped, 'row')} with a missing value dropped")
     table.selected &= ~missing

@@ -23,6 +23,17 @@ def _reading(flag: str, metavar: str | None, text: str) -> Any:
     return option(flag, metavar, text, "Reading the file", show_default=False)
 
 
+Classes = Annotated[
+    str | None,
+    option(
+        "--classes",
+        "COL,...",
+        "The chances of classes that --observed names: `home,draw,away`, `H=p1,A=p2` or `'p_*'`.",
+        "Forecasts and verifications",
+    ),
+]
+
+
 def _source(
     reporter: Reporter,
     files: Annotated[
@@ -58,6 +69,20 @@ def _source(
         str | None,
         _reading("--time-format", "FORMAT", "As for strptime, or epoch, epoch-ms or excel."),
     ] = None,
+    time_zone: Annotated[
+        str | None,
+        _reading(
+            "--time-zone", "ZONE", "Of times that name none, such as Europe/Berlin; else UTC."
+        ),
+    ] = None,
+    verifications_time_zone: Annotated[
+        str | None,
+        _reading("--verifications-time-zone", "ZONE", "The same, for --verifications only."),
+    ] = None,
+    outcomes: Annotated[
+        list[str] | None,
+        _reading("--outcomes", "WORD=N", "A verification's value, such as `T=0`; may be repeated."),
+    ] = None,
     decimal: Annotated[
         Literal[".", ","] | None,
         _reading("--decimal", "MARK", "The decimal mark: a point or a comma."),
@@ -76,8 +101,11 @@ def _source(
         str | None, _reading("--sheet", "NAME", "Of a workbook; `'*'` takes all.")
     ] = None,
 ) -> "TableFiles":
+    from calibmon.model.zones import parse_zone
     from calibmon.tables.files import TableFiles
 
+    if verifications_time_zone and not verifications:
+        raise ValueError("--verifications-time-zone needs --verifications; else give --time-zone")
     delimiter = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     if delimiter and not (len(delimiter) == 1 and delimiter.isascii() and delimiter not in '"\r\n'):
         raise ValueError("--delimiter is one ASCII character, tab or space")
@@ -90,12 +118,27 @@ def _source(
         decimal=decimal,
         date_order=date_order,
         time_format=time_format,
+        time_zone=parse_zone(time_zone) if time_zone else None,
+        outcomes=dict(map(_outcome, outcomes or ())),
         missing=tuple(missing or ()),
         drop_invalid=drop_invalid,
         note=functools.cache(reporter.note),  # once, however often a column is read
         progress=reporter.progress,
     )
-    return TableFiles(files, options, where or (), verifications or (), on or ())
+    zone = parse_zone(verifications_time_zone) if verifications_time_zone else None
+    return TableFiles(files, options, where or (), verifications or (), on or (), zone)
+
+
+def _outcome(text: str) -> tuple[str, float]:
+    from calibmon.model.records import LARGEST_VALUE
+    from calibmon.support.text import show
+    from calibmon.tables.numbers import parse_number
+
+    word, equals, value = text.rpartition("=")
+    number = parse_number(value)
+    if not equals or number is None or abs(number) > LARGEST_VALUE:
+        raise ValueError(f"--outcomes {show(text)} needs a word and its number, as in T=0")
+    return word.strip(), number
 
 
 def reads_table(command: Callable[..., None]) -> Callable[..., None]:

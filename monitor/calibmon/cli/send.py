@@ -11,7 +11,7 @@ import typer
 
 from calibmon.cli.choosing import names_forecasts
 from calibmon.cli.client import DEFAULT_URL, CaFile, Client, ServiceError, TokenFile
-from calibmon.cli.reading import option, reads_table
+from calibmon.cli.reading import Classes, option, reads_table
 from calibmon.tables.options import count
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ _TO = "Where to send"
 def command(
     source: "TableFiles",
     choice: "ColumnChoice",
+    classes: Classes = None,
     time: Annotated[str | None, option("--time", "COL", "The column of valid times.")] = None,
     series: Annotated[
         str | None, option("--series", "TEXT", "Such as `{station}/t2m`; else the file's name.")
@@ -84,7 +85,8 @@ def command(
         url = os.environ.get("CALIBMON_URL")
     brokers = None if url else settings.kafka
     choice = replace(choice, time=time, issue_time=issue_time, lead=lead, revisions=revisions)
-    cases = read_cases(source, replace(choice, series=series, model=model, id=case), sending=True)
+    choice = replace(choice, series=series, model=model, id=case, classes=classes)
+    cases = read_cases(source, choice, sending=True)
     if not (cases.choice.series or source.single):
         source.options.note(
             f"the series is {show(source.name)}, after the folder; --series names it"

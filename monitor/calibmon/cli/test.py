@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calibmon.cli.choosing import names_forecasts
-from calibmon.cli.reading import option, reads_table
+from calibmon.cli.reading import Classes, option, reads_table
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings
@@ -25,6 +25,7 @@ _PAIRS, _OUTPUT = "Choosing the pairs", "Results"
 def command(
     source: "TableFiles",
     choice: "ColumnChoice",
+    classes: Classes = None,
     climate: Annotated[
         str | None, option("--climate", "fit|C1,C2,C3", "Test anomalies from this climate normal.")
     ] = None,
@@ -91,12 +92,13 @@ def command(
         codes = (*source.options.missing, *map(repr, monitor.missing_values))
         source = replace(source, options=replace(source.options, missing=codes))
     choice = replace(choice, time=time, issue_time=issue_time, lead=lead, by=by or ())
-    samples = Samples(read_cases(source, choice, sending=False), lead_steps, normal, monitor)
+    cases = read_cases(source, replace(choice, classes=classes), sending=False)
+    samples = Samples(cases, lead_steps, normal, monitor)
     method = Method(significance, first, window, bool(plot), monitor if replay else None)
 
     assessments = list(assess(samples, method, source.options.progress))
     if not any(assessment.result.n for assessment in assessments):
-        raise ValueError("there are no pairs: every row lacks its forecast, verification or time")
+        raise ValueError(f"there are no pairs: {cases.why_none()}")
     if plot:  # first, since `| head` may cut the printing short
         from calibmon.offline.plots import plot_assessments
 

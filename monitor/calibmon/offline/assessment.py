@@ -53,6 +53,8 @@ class Assessment:
     def labels(self) -> dict[str, str]:
         """Whatever may tell one assessment from another, besides its group."""
         stream = self.sample.key.labels()
+        if self.sample.category:
+            stream["threshold"] = f"=={self.sample.category}"
         return {"forecast": self.sample.name} | {
             k: stream[k] for k in ("kind", "level", "threshold")
         }

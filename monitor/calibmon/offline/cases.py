@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from calibmon.model.outcomes import class_name
 from calibmon.model.records import Floats
+from calibmon.offline import classes
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.levels import levels_in_names, read_leads, read_levels
 from calibmon.offline.presets import Preset
@@ -13,9 +15,9 @@ from calibmon.support.text import show
 from calibmon.tables import joining
 from calibmon.tables.files import TableFiles
 from calibmon.tables.filters import Filter, select
-from calibmon.tables.names import Wanted
+from calibmon.tables.names import Wanted, fields
 from calibmon.tables.options import TableError, count
-from calibmon.tables.table import Table
+from calibmon.tables.table import Table, TextColumn, combine
 from calibmon.tables.times import UndatedError
 from calibmon.tables.unfolding import check_evenness
 
@@ -34,6 +36,7 @@ class Cases:
             raise ValueError(f"--forecast and --observed are both {show(choice.observed)}")
         self.choice = choice
         self.quantiles: dict[float, str] = {}  # the column of each level
+        self.classes: dict[str, str] = {}  # the column of each class
         # The columns that a pattern must not take.
         self.others = [
             *(
@@ -53,10 +56,21 @@ class Cases:
             self._gather_quantiles(files)
         elif choice.quantiles:
             self._find_quantiles(choice.quantiles)
+        elif choice.classes and choice.observed:
+            classes.note_unnamed(self.verified, choice.observed, list(self.classes))
 
     def observed(self) -> Floats:
+        """For a class, the number that stands for it."""
+        return self._observed_in(self.verified)
+
+    def observed_classes(self) -> TextColumn:
         assert self.choice.observed
-        return self.verified.numbers(self.choice.observed)
+        return classes.read_names(self.verified, self.choice.observed, self._known_classes())
+
+    def why_none(self) -> str:
+        """Why no row is complete."""
+        empty = {**self.table.empty, **self.verified.empty}.values()
+        return " and ".join(list(empty)[:3]) or "every row lacks a value that it needs"
 
     def members(self) -> Floats:
         assert self.choice.members
@@ -66,8 +80,11 @@ class Cases:
         choice, filters = self.choice, files.filters
         tested = [each.column for each in filters]
         texts = [*self.others[:-1], *tested, *preset.columns]
-        pattern = choice.members or choice.quantiles
-        table = files.read(Wanted(texts, [*choice.values, self.others[-1]], pattern))
+        texts += [] if files.verifications else self._words(files)
+        chances = [column for _, column in classes.parts(choice.classes)] if choice.classes else []
+        pattern = choice.members or choice.quantiles or ",".join(chances)
+        table = files.read(Wanted(texts, [*choice.values, *chances, self.others[-1]], pattern))
+        table.keys = [name for name in (*self.others[:-1], *preset.by_if_varied) if name]
         theirs = [each for each in filters if files.verifications and not table.has(each.column)]
         select(table, [each for each in filters if each not in theirs])
         preset.prepare(table)
@@ -81,26 +98,55 @@ class Cases:
             table.put(_VALID_TIME, stamps)
             self.choice = replace(choice, time=_VALID_TIME, issue_time=None)
         self.table = self.verified = table
+        if choice.classes:
+            self.classes = classes.class_columns(table, choice.classes, self.others)
         if files.verifications:
             self._join(files, preset, theirs)
 
     def _join(self, files: TableFiles, preset: Preset, filters: list[Filter]) -> None:
         choice = self.choice
         assert choice.observed
-        texts = [*(name for _, name in files.keys), *(each.column for each in filters)]
-        other = files.read_verifications(Wanted([*texts, *preset.columns], [choice.observed]))
+        keys = [name for _, name in files.keys]
+        texts = [*keys, *(each.column for each in filters), *preset.columns, *self._words(files)]
+        other = files.read_verifications(Wanted(texts, [choice.observed]))
+        other.keys = keys
         select(other, filters)
         version = preset.versions(other)
         if version is None and choice.revisions:
             version = np.arange(len(other), dtype=np.float64)
-        rows = joining.match(self.table, other, files.keys, choice.observed, choice.time, version)
-        values = other.numbers(choice.observed)
-        if alone := np.count_nonzero((rows < 0) & self.table.selected):
-            files.options.note(f"{count(int(alone), 'row')} of forecasts without a verification")
-        other.names, other.columns, other.lacking = [], {}, {}
-        other.put(choice.observed, pa.array(values))
-        self.verified = other.take(rows)
+        ours, theirs = joining.match(self.table, other, files.keys, choice.time)
+        other.selected = other.selected & (theirs >= 0)
+        rows = np.flatnonzero(other.selected)
+        if version is None:
+            mend = "Name more columns with --on, or choose rows with --where"
+            if not all(other.zoned.values()):
+                mend += "; if the clocks went back there, give --verifications-time-zone"
+            values = self._observed_in(other)
+            rows = joining.one_each(other, theirs, rows, choice.observed, values, mend)
+        else:
+            rows = joining.newest(theirs, rows, version)
+        found = np.full(max(ours.max(), theirs.max()) + 2, -1)  # the last is for the case −1
+        found[theirs[rows]] = rows
+        self.verified = other.take(found[ours])
         self.verified.selected = self.table.selected
+
+    def _words(self, files: TableFiles) -> list[str | None]:
+        """The verifications' column, if it has to be read as text."""
+        return [self.choice.observed] if self.choice.of_classes or files.options.outcomes else []
+
+    def _observed_in(self, table: Table) -> Floats:
+        assert self.choice.observed
+        if not self.choice.of_classes:
+            return table.numbers(self.choice.observed, "verification")
+        names = classes.read_names(table, self.choice.observed, self._known_classes())
+        return classes.as_numbers(table, names)
+
+    def _known_classes(self) -> list[str]:
+        known = list(self.classes)
+        for text in self.choice.thresholds:
+            is_column = fields(text)
+            known += classes.read_names(self.table, text[2:]).values if is_column else [text[2:]]
+        return [class_name(name) for name in known if name]
 
     def _case_keys(self, files: TableFiles) -> joining.Rows:
         """A number for each case, or −1 for a row that has no time."""
@@ -113,7 +159,7 @@ class Cases:
             time = table.times(choice.time)
         except UndatedError:
             time = table.numbers(choice.time)
-        return np.where(np.isnan(time), -1, joining.combine([time, *columns]))
+        return np.where(np.isnan(time), -1, combine([time, *columns]))
 
     def _gather_members(self, pattern: str, files: TableFiles) -> None:
         """A single column of members has a row for each."""
@@ -156,7 +202,7 @@ class Cases:
     ) -> Floats:
         """Keeps one row of each case, and returns all its values, in order or `by_label`."""
         table, choice = self.table, self.choice
-        values = table.numbers(name)
+        values = table.numbers(name, "bound" if by_label else "forecast")
         rows = np.flatnonzero(table.selected & (key >= 0))
         if timeless := int(table.selected.sum()) - len(rows):
             table.options.note(f"{count(timeless, 'row')} without a time dropped")
@@ -164,7 +210,7 @@ class Cases:
             raise TableError("no row has both a time and a forecast")
         mend = "Tell cases apart with --by, or in `send` with --series, --model or --lead"
         if label is not None:
-            own = joining.combine([key, label])
+            own = combine([key, label])
             if choice.revisions:
                 rows = rows[::-1][np.unique(own[rows[::-1]], return_index=True)[1]]
             rows = joining.one_each(table, own, rows, name, values, mend)
@@ -187,7 +233,9 @@ class Cases:
         return gathered[order]
 
     def _find_quantiles(self, pattern: str) -> None:
-        self.quantiles = levels_in_names(self.table.matching(pattern, self.others))
+        self.quantiles = levels_in_names(
+            self.table.matching(pattern, self.others), self.table.names
+        )
         if any(repr(level) not in name for level, name in self.quantiles.items()):
             read = ", ".join(f"{name} as {level}" for level, name in self.quantiles.items())
             self.table.options.note(f"the levels were read from the names: {read}")
@@ -195,7 +243,7 @@ class Cases:
 
     def _count_crossings(self) -> None:
         table = self.table
-        values = np.column_stack([table.numbers(name) for name in self.quantiles.values()])
+        values = np.column_stack([table.numbers(name, "bound") for name in self.quantiles.values()])
         crossing = (values < np.fmax.accumulate(values, axis=1)).any(axis=1) & table.selected
         if crossing.any():
             table.options.note(

@@ -9,7 +9,7 @@ from calibmon.tables.names import fields
 
 AnyKind: TypeAlias = Literal["probability", "mean", "quantile", "interval", "ensemble", "normal"]
 # How a row gives its forecasts: each in a column, or as a whole distribution.
-Form: TypeAlias = Literal["columns", "interval", "ensemble", "normal", "quantiles"]
+Form: TypeAlias = Literal["columns", "interval", "ensemble", "normal", "quantiles", "classes"]
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,18 @@ class ColumnChoice:
     id: str | None = None
     revisions: bool = False  # a later row for a case replaces an earlier one
     level_rows: str | None = None  # the column of the levels, where each of a set has a row
+    classes: str | None = None  # the columns of the classes' chances
+
+    @property
+    def of_classes(self) -> bool:
+        """Whether the verifications name classes, and are no numbers."""
+        return bool(self.classes) or any(each.startswith("==") for each in self.thresholds)
 
     @property
     def form(self) -> Form | None:
         """None if no forecast is named."""
         given: dict[Form, object] = {
+            "classes": self.classes,
             "ensemble": self.members,
             "quantiles": self.quantiles or self.level_rows,
             "interval": self.lower or self.upper,
@@ -74,9 +81,22 @@ class ColumnChoice:
             "--members": self.members,
             "--quantiles": self.quantiles,
             "--lower": self.lower or self.upper,
+            "--classes": self.classes,
         }
         if len(given := [flag for flag, named in flags.items() if named]) > 1:
             raise ValueError(f"give {given[0]} or {given[1]}, not both")
+        if self.classes and (
+            self.kind not in (None, "probability")
+            or self.levels
+            or self.thresholds
+            or self.coverages
+        ):
+            raise ValueError("--classes takes no other --kind, --level, --threshold or --coverage")
+        is_mixed = not all(each.startswith("==") for each in self.thresholds)
+        if self.of_classes and self.thresholds and (is_mixed or self.form != "columns"):
+            raise ValueError("a --threshold with == is for --forecast, and mixes with no other")
+        if any(each.strip() == "==" for each in self.thresholds):
+            raise ValueError("--threshold == needs a class, as in '==login' or '=={predicted}'")
         if self.kind == "ensemble" and not self.members:
             raise ValueError("--kind ensemble needs its columns, such as --members 'm*'")
         if (self.sd or self.kind == "normal") and not (self.sd and len(self.forecast) == 1):

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from calibmon.display.thinning import thinned
+from calibmon.model.records import Floats
 from calibmon.stats.single import Result
 from calibmon.stats.wiener import BANDS
 
@@ -53,10 +54,19 @@ def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
         drawn.savefig(path)
 
 
+def on_axis(forecasts: Floats) -> Floats:
+    """Infinite forecasts are drawn just beyond the others."""
+    finite = forecasts[np.isfinite(forecasts)]
+    low, high = (finite[0], finite[-1]) if len(finite) else (0.0, 0.0)
+    margin = (high - low or 1) / 20
+    return np.clip(forecasts, low - margin, high + margin)
+
+
 def draw_path(axes: Axes, result: Result, **style: Any) -> None:
     """V_n is 0 below the lowest forecast, and steps at each one."""
-    kept = thinned(result.path, result.forecasts)
-    x, y = result.forecasts[kept], result.path[kept]
+    places = on_axis(result.forecasts)
+    kept = thinned(result.path, places)
+    x, y = places[kept], result.path[kept]
     axes.step(np.append(x[0], x), np.append(0.0, y), where="post", **style)
 
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from calibmon.model.kinds import KINDS, Kind
+from calibmon.model.outcomes import class_name
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.levels import constant_level
 from calibmon.stats.derived import COVERAGES, LEVELS, bounding_levels
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import Ensemble
+    from calibmon.offline.cases import Cases
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,21 @@ class Forecast:
     unasked: bool = False  # an ensemble's interval that is shown by default
 
     @property
+    def category(self) -> str | None:
+        """The class whose chance it is, or the `{column}` that names that class."""
+        is_class = self.threshold and self.threshold.startswith("==")
+        return class_name(self.threshold[2:]) if self.threshold and is_class else None
+
+    @property
     def name(self) -> str:
         return f"{self.column} to {self.upper}" if self.upper else self.column
 
 
-def named_forecasts(
-    choice: ColumnChoice, quantiles: dict[float, str], configured: "Ensemble | None" = None
-) -> list[Forecast]:
-    """`quantiles` has the column of each level, if the choice is a set of them."""
+def named_forecasts(cases: "Cases", configured: "Ensemble | None" = None) -> list[Forecast]:
+    choice, quantiles = cases.choice, cases.quantiles
+    if choice.form == "classes":
+        named = cases.classes.items()
+        return [Forecast(column, "probability", threshold=f"=={name}") for name, column in named]
     if choice.form == "columns":
         return _columns(choice)
     if choice.form == "interval":

@@ -13,11 +13,12 @@ from calibmon.offline.presets import Preset
 from calibmon.support.text import show
 from calibmon.tables.files import TableFiles
 from calibmon.tables.names import Wanted, listing
+from calibmon.tables.numbers import parse_number
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table
 
 MARKS = ("output_type", "output_type_id", "value")
-_TIMES = ("target_end_date", "target_date", "date", "time_idx")
+_TIMES = ("target_end_date", "target_date", "date", "time_idx", "truth_date")
 _ISSUE_TIMES = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
 _OBSERVED = ("oracle_value", "observation", "value")
 # The types of output that each --kind can take, the best first.
@@ -40,6 +41,8 @@ def whole_hub(files: TableFiles) -> TableFiles:
         return files
     names = ("time-series", "oracle-output")
     targets = [sorted((root / "target-data").glob(f"{name}*")) for name in names]
+    beside = [path for path in root.glob("target*") if path.is_file()]
+    targets.append(beside if len(beside) == 1 else [])
     found = files.verifications or next(filter(None, targets), [])[-1:]
     return replace(files, paths=[root / "model-output"], verifications=found)
 
@@ -71,7 +74,7 @@ class Hub(Preset):
         self._model = "model_id" if first.has("model_id") else "@folder"
         self.columns = [*MARKS[:2], "as_of", *self._tasks, *filter(None, [self._issue_time])]
         self.by_if_varied = [self._model, *(name for name in self._tasks if name != "location")]
-        self.columns.append(self._model)
+        self.columns += [self._model, "horizon"]
 
     def complete(self, files: TableFiles, sending: bool) -> tuple[TableFiles, ColumnChoice]:
         choice, events = self._choice, self._type in _OF_EVENTS
@@ -86,6 +89,8 @@ class Hub(Preset):
         elif events:
             tasks.append("output_type_id")
         if sending:
+            # A category such as "increase" is a change over the horizon, so each has its own truth.
+            tasks += ["horizon"] * (self._type == "pmf" and self._first.has("horizon"))
             series = choice.series or "/".join(f"{{{name}}}" for name in tasks) or None
             choice = replace(choice, series=series, model=choice.model or f"{{{self._model}}}")
         else:
@@ -122,7 +127,7 @@ class Hub(Preset):
         if not forecasts.selected.any():
             raise TableError(f"no row has output of type {self._type} and a date")
         if self._time and self._issue_time and not self._choice.lead:
-            self._add_leads(forecasts, time - forecasts.times(self._issue_time))
+            self._add_leads(forecasts, time, time - forecasts.times(self._issue_time))
         for name in self._unjoined:
             tasks = forecasts.labels(name)
             if len(codes := np.unique(tasks.codes[forecasts.selected])) > 1:
@@ -174,7 +179,7 @@ class Hub(Preset):
             on += [name for name in both if target.has(name) and self._first.has(name)]
         return replace(files, on=[*on, f"{self._time or '@time'}={time}"]), observed
 
-    def _add_leads(self, forecasts: Table, leads: Floats) -> None:
+    def _add_leads(self, forecasts: Table, time: Floats, leads: Floats) -> None:
         # Horizon 0 is then the first week without data, so horizon 1 overlaps the week before it.
         weekly = not np.nansum(leads[forecasts.selected] % _WEEK)
         if weekly and self._issue_time == "reference_date" and not self._choice.issue_time:
@@ -183,7 +188,28 @@ class Hub(Preset):
                 "leads count from a week before the reference_date, where the data end; "
                 "--issue-time or --lead says otherwise"
             )
+        elif forecasts.has("horizon") and not self._choice.issue_time:
+            leads = _from_last_data(forecasts, time, leads)
         forecasts.put("@lead", lead_labels(leads))
+
+
+def _from_last_data(forecasts: Table, time: Floats, leads: Floats) -> Floats:
+    """Data come late, so horizon 2 may lie less than two steps after the date of the round."""
+    labels = forecasts.labels("horizon")
+    horizons = np.array(list(map(parse_number, labels.values)), np.float64)[labels.codes]
+    known = forecasts.selected & ~np.isnan(leads + horizons)
+    if not (leads - horizons * DAY)[known].any():
+        return leads
+    step = DAY if np.ptp(time[known] % _WEEK) else _WEEK
+    if (np.abs(horizons * step - leads)[known] >= 2 * _WEEK).any():  # the step is another
+        return leads
+    short = known & (np.ceil(leads / step) < horizons)
+    if short.any():
+        forecasts.options.note(
+            f"leads are the horizon in {'days' if step == DAY else 'weeks'}, since the data end "
+            "before the date of the round; --issue-time or --lead says otherwise"
+        )
+    return np.where(short, horizons * step, leads)
 
 
 def _first_of(table: Table, names: Sequence[str]) -> str | None:

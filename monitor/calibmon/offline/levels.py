@@ -16,7 +16,7 @@ from calibmon.model.records import (
 )
 from calibmon.model.times import parse_duration
 from calibmon.support.text import MISSING_WORDS, show
-from calibmon.tables.names import fields
+from calibmon.tables.names import fields, fold
 from calibmon.tables.numbers import parse_number
 from calibmon.tables.table import Table, TextColumn
 
@@ -24,6 +24,11 @@ _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)$")  # pandas writes a lead as 1 days 1
 _EVENT = re.compile(r"\s*([<>]=?|[≤≥]|)\s*(.*)", re.S)
 # In a name, the mark in 0.1 or 97.5 may also be a comma, an underscore or a p.
 _IN_NAME = re.compile(r"(?<!\d)0[_p]\d+|\d+(?:[.,]\d+|[_p]5(?![^\W_]))?")
+_UPPER_WORDS = {"lo": "hi", "low": "high", "lower": "upper", "lwr": "upr"}
+_LOWER_WORDS = {upper: lower for lower, upper in _UPPER_WORDS.items()}
+_BOUND = re.compile(
+    rf"(?<![a-z])({'|'.join([*_UPPER_WORDS, *_LOWER_WORDS])})[-_. ]?(\d+(?:[.,]\d+)?)%?$", re.I
+)
 
 
 def constant_level(text: str, flag: str) -> float:
@@ -44,8 +49,34 @@ def read_levels(table: Table, template: str, flag: str = "--level") -> Floats:
     return np.array([x if x != x else denoise_level(x) for x in distinct.tolist()])[codes]
 
 
-def levels_in_names(names: Sequence[str]) -> dict[float, str]:
-    """From names such as q0.1, p10 or q025; by rising level."""
+def levels_in_names(names: Sequence[str], columns: Sequence[str] = ()) -> dict[float, str]:
+    """From names such as q0.1, p10, q025 or lo-80; by rising level. `columns` are the table's."""
+    levels = {name: _level_of_bound(name, columns) for name in names}
+    if plain := [name for name in names if levels[name] is None]:
+        levels |= {name: level for level, name in _stated_levels(plain).items()}
+    found = {level: name for name, level in levels.items() if level}
+    if len(found) < len(names):
+        raise _unclear(names)
+    return dict(sorted(found.items()))
+
+
+def _level_of_bound(name: str, columns: Sequence[str]) -> float | None:
+    """lo-80 and hi-80 bound an 80% interval. But upper_95 beside lower_5 is the 95% quantile."""
+    if re.search(r"(?<![^\W_])median$", name, re.I):
+        return 0.5
+    if not (match := _BOUND.search(name)):
+        return None
+    word, number = match[1].lower(), float(match[2].replace(",", "."))
+    is_lower = word in _UPPER_WORDS
+    opposite = _UPPER_WORDS[word] if is_lower else _LOWER_WORDS[word]
+    partner = fold(name[: match.start(1)] + opposite + name[match.end(1) :])
+    if partner not in map(fold, columns) and not re.match(r"(lo|hi)-", match[0], re.I):
+        return None
+    coverage = number if number < 1 else number / 100
+    return denoise_level((1 - coverage if is_lower else 1 + coverage) / 2) if coverage < 1 else None
+
+
+def _stated_levels(names: Sequence[str]) -> dict[float, str]:
     numbers = [[re.sub("[,_p]", ".", n) for n in _IN_NAME.findall(name)] for name in names]
     if not all(numbers):
         lacking = names[numbers.index([])]
@@ -65,11 +96,15 @@ def levels_in_names(names: Sequence[str]) -> dict[float, str]:
     found = dict(sorted(zip(map(denoise_level, levels), names, strict=True)))
     numbered = all(len(text) == 1 for text in texts) and "%" not in names[0]  # quartiles? deciles?
     if numbered or len(found) < len(names) or not 0 < min(levels) <= max(levels) < 1:
-        raise ValueError(
-            f"the names {', '.join(map(show, names[:12]))} do not each say a level of their own "
-            "between 0 and 1; narrow the --quantiles pattern, or give each --forecast its --level"
-        )
+        raise _unclear(names)
     return found
+
+
+def _unclear(names: Sequence[str]) -> ValueError:
+    return ValueError(
+        f"the names {', '.join(map(show, names[:12]))} do not each say a level of their own "
+        "between 0 and 1; narrow the --quantiles pattern, or give each --forecast its --level"
+    )
 
 
 def read_thresholds(table: Table, template: str) -> TextColumn:
@@ -125,7 +160,7 @@ def read_leads(table: Table, template: str) -> Floats:
             if not fields(template):
                 raise ValueError(f"--lead {error}; write it like 24h or '{{hours}}h'") from None
     invalid = np.isnan(leads) & np.array([bool(text) for text in labels.values])
-    mend = "--lead gives the unit, as in '{hours}h'; "
+    mend = "--lead gives the unit, as in '{hours}h'"
     table.refuse(invalid[labels.codes], template, "is not a duration", mend)
     return leads[labels.codes]
 

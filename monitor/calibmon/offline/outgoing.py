@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from calibmon.config.mapping import FieldMapping
 from calibmon.display.formats import times_text
 from calibmon.model.records import SECOND, Floats, Side
+from calibmon.offline import classes
 from calibmon.offline.cases import Cases
 from calibmon.offline.forecasts import named_forecasts
 from calibmon.offline.groups import in_time_order
 from calibmon.offline.levels import read_leads, read_levels, read_thresholds
+from calibmon.stats.derived import without_noise
 from calibmon.support.text import show
+from calibmon.tables.names import fields
 from calibmon.tables.options import TableError, count
-from calibmon.tables.table import TextColumn
+from calibmon.tables.table import Role, TextColumn
 
 # Both sides of so many rows go out together, so that few records wait for their partners.
 _ROWS_AT_ONCE = 5000
@@ -70,16 +73,17 @@ class TableRecords:
         elif choice.lead:
             lead["lead_time"] = read_leads(table, choice.lead)
         self._binary = False
+        self._words: TextColumn | None = None  # the verifications, if they name classes
         self._record_columns = [
             self._record_column("forecast", name, values, case | stream | lead)
             for name, values, stream in self._forecasts()
         ]
         if choice.observed:
-            column = self._record_column("verification", choice.observed, cases.observed(), case)
+            column = self._record_column("verification", choice.observed, self._observed(), case)
             self._record_columns.append(column)
         self.total = sum(int(column.sent.sum()) for column in self._record_columns)
         if not self.total:
-            raise TableError("there is nothing to send: every row lacks a value that it needs")
+            raise TableError(f"there is nothing to send: {cases.why_none()}")
 
     def place(self, side: Side, row: int) -> str:
         return (self._cases.table if side == "forecast" else self._cases.verified).place(row)
@@ -99,13 +103,26 @@ class TableRecords:
             return np.empty(0, np.intp)
         return np.flatnonzero(last.sent & (last.values != 0) & (last.values != 1))
 
+    def _observed(self) -> Floats:
+        """Where each row names its own class, only whether that came true can be sent."""
+        cases, texts = self._cases, set(self._choice.thresholds)
+        observed = cases.observed()
+        if self._choice.of_classes and any(map(fields, texts)):
+            if len(texts) > 1:
+                raise ValueError("a class from a {column} needs a series of its own: send it alone")
+            named = classes.of_rows(cases.table, texts.pop()[2:])
+            return np.where(np.isnan(observed + named), np.nan, observed == named)
+        if self._choice.of_classes:
+            self._words = cases.observed_classes()
+        return observed
+
     def _forecasts(self) -> Iterator[tuple[str, Floats, _Fields]]:
         """For each record of a row: its name, its values, and the fields of its stream."""
         cases, choice, table = self._cases, self._choice, self._cases.table
         form = choice.form
         model: _Fields = {"model": table.fill(choice.model)} if choice.model else {}
         if form in ("columns", "interval"):
-            forecasts = named_forecasts(choice, {})
+            forecasts = named_forecasts(cases)
             self._binary = any(f.kind == "probability" and not f.threshold for f in forecasts)
             # Columns that would make one stream are told apart by their names.
             alike = len({(f.level, f.threshold) for f in forecasts}) < len(forecasts)
@@ -116,9 +133,16 @@ class TableRecords:
                 stream |= {"model": table.constant(each.column)} if alike else model
                 if each.level:
                     stream["level"] = read_levels(table, each.level)
-                if each.threshold:
+                if each.category and not fields(each.category):
+                    stream["threshold"] = table.constant(f"=={each.category}")
+                elif each.threshold and not each.category:
                     stream["threshold"] = read_thresholds(table, each.threshold)
-                yield each.name, self._numbers(each.column, each.upper), stream
+                yield each.name, self._numbers(each.kind, each.column, each.upper), stream
+        elif form == "classes":
+            chances = [self._numbers("probability", name) for name in cases.classes.values()]
+            classes.note_unsummed(table, chances)
+            stream = {"kind": table.constant("categorical")}
+            yield choice.classes or "", np.column_stack(chances), stream | model
         elif form:
             kind = "quantile" if form == "quantiles" else form
             if (
@@ -135,30 +159,33 @@ class TableRecords:
             values = (
                 cases.members()
                 if choice.members
-                else np.column_stack(list(map(table.numbers, names)))
+                else np.column_stack([self._numbers(kind, name) for name in names])
             )
             name = choice.members or choice.quantiles or choice.forecast[0]
             yield name, values, {"kind": table.constant(kind)} | model
 
-    def _numbers(self, *names: str | None) -> Floats:
-        first, *more = map(self._cases.table.numbers, filter(None, names))
+    def _numbers(self, kind: str, *names: str | None) -> Floats:
+        role: Role = "bound" if kind in ("quantile", "interval") else "forecast"
+        first, *more = (self._cases.table.numbers(name, role) for name in names if name)
+        if kind == "probability":
+            return without_noise(first)
         return np.column_stack([first, *more]) if more else first
 
     def _record_column(
-        self, side: Side, name: str, values: Floats, fields: _Fields
+        self, side: Side, name: str, values: Floats, others: _Fields
     ) -> _RecordColumn:
         cells = values.reshape(len(values), -1)
         needed = cells.shape[1] if self._choice.form in _TWO_VALUES else 1
         whole = np.count_nonzero(~np.isnan(cells), axis=1) >= needed
-        for field in fields.values():
+        for field in others.values():
             whole &= field.present() if isinstance(field, TextColumn) else ~np.isnan(field)
         rows = self._rows[whole[self._rows]]
         self.skipped[side] += len(self._rows) - len(rows)
         # Rows for one case become neighbours, and stay in the order of the file.
         keys = [
             (field.codes if isinstance(field, TextColumn) else field)[rows]
-            for key, field in fields.items()
-            if not (key == "valid_time" and "id" in fields)
+            for key, field in others.items()
+            if not (key == "valid_time" and "id" in others)
         ]
         order = np.lexsort([rows, *keys])
         rows = rows[order]
@@ -166,18 +193,20 @@ class TableRecords:
         earlier, later = rows[again], rows[again + 1]
         same = (cells[earlier] == cells[later]) | np.isnan(cells[earlier]) & np.isnan(cells[later])
         if len(differ := np.flatnonzero(~same.all(axis=1))) and not self._choice.revisions:
-            first = differ[later[differ].argmin()]
+            first, table = differ[later[differ].argmin()], self._cases.table
             raise TableError(
                 f"{self.place(side, later[first])} has another {show(name)} for the same case as "
                 f"{self.place(side, earlier[first])}, and would replace it "
                 f"({count(len(differ), 'such row')}). Tell cases apart with --series, --id, "
                 "--lead or --model, or give --revisions if later rows are corrections"
+                + "; if the clocks went back there, give --time-zone"
+                * (not all(table.zoned.values()))
             )
         sent = np.zeros(len(values), bool)
         sent[rows] = True
         # Only the last row for a case counts, so only that is sent.
         sent[earlier] = False
-        return _RecordColumn(side, name, values, fields, sent)
+        return _RecordColumn(side, name, values, others, sent)
 
     def _encode(
         self, column: _RecordColumn, rows: NDArray[np.intp], mapping: FieldMapping
@@ -191,8 +220,10 @@ class TableRecords:
             else:
                 cells[key] = (field[rows] / (SECOND if key == "lead_time" else 1)).tolist()
         if "threshold" in cells:
-            cells["threshold"] = [t if t[0] in "<>" else float(t) for t in cells["threshold"]]
+            cells["threshold"] = [t if t[0] in "<>=" else float(t) for t in cells["threshold"]]
         cells |= self._values(column.values[rows])
+        if self._words and column.side == "verification":
+            cells["value"] = self._words.at(rows)
         named = {name: cells[key] for key, name in mapping.names().items() if name and key in cells}
         encoded = [
             msgspec.json.encode(dict(zip(named, values, strict=True)))
@@ -208,6 +239,7 @@ class TableRecords:
             return dict(zip(_TWO_VALUES[form], values.T.tolist(), strict=True))
         if form == "ensemble":
             return {"members": values.tolist()}  # a missing one is NaN, and is written as null
-        levels = list(map(repr, self._cases.quantiles))
-        sets = (zip(levels, row, strict=True) for row in values.tolist())
-        return {"quantiles": [{level: x for level, x in each if x == x} for each in sets]}
+        names = list(self._cases.classes or map(repr, self._cases.quantiles))
+        sets = (zip(names, row, strict=True) for row in values.tolist())
+        field = "probabilities" if form == "classes" else "quantiles"
+        return {field: [{name: x for name, x in each if x == x} for each in sets]}

@@ -108,12 +108,12 @@ def _axis(assessment: Assessment) -> str:
 def _mark_peak(axes: Axes, assessment: Assessment) -> None:
     result = assessment.result
     place = np.searchsorted(result.forecasts, result.peak_forecast)
-    x, y = result.peak_forecast, result.path[place]
+    x, y = float(drawing.on_axis(result.forecasts)[place]), result.path[place]
     colour = CRITICAL if assessment.verdict == "rejected" else INK
     axes.plot(x, y, "o", color=colour, markeredgecolor="white", markersize=8, zorder=5)
     share = np.interp(x, axes.get_xlim(), (0, 1))
     axes.annotate(
-        f"peak at {forecast_text(x)}".replace("-", "−", x < 0),
+        f"peak at {forecast_text(result.peak_forecast)}".replace("-", "−", x < 0),
         (x, y),
         (0, 7 if y >= 0 else -7),
         textcoords="offset points",

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from calibmon.model.records import Floats
 from calibmon.offline.choice import ColumnChoice
-from calibmon.tables.table import Table
+from calibmon.tables.options import TableError, count
+from calibmon.tables.table import Table, combine
 
 
 class Preset:
@@ -27,12 +30,45 @@ class MatchedPairs(Preset):
 
     MARKS = ("LINE_TYPE", "OBS_SID", "FCST", "OBS")
     _APART = ("MODEL", "DESC", "FCST_VAR", "FCST_LEV", "FCST_LEAD", "OBTYPE", "VX_MASK")
+    _CASE = ("OBS_SID", "OBS_LAT", "OBS_LON", "FCST_VALID_END", "FCST")
 
     def __init__(self, first: Table) -> None:
         names = (*self._APART, "INTERP_MTHD", "INTERP_PNTS")
-        self.by_if_varied = self.columns = [name for name in names if first.has(name)]
+        self.by_if_varied = [name for name in names if first.has(name)]
+        self._case = [*self.by_if_varied, *filter(first.has, self._CASE)]
+        self.columns = [*self._case, "OBS_VALID_BEG"]
+        self._may_be_chances = False
+
+    def prepare(self, forecasts: Table) -> None:
+        if self._may_be_chances and forecasts.has("FCST_VAR"):
+            names = forecasts.labels("FCST_VAR")
+            if any(
+                name.startswith("PROB(")
+                for name in set(names.at(np.flatnonzero(forecasts.selected)))
+            ):
+                raise TableError(
+                    "FCST_VAR names probabilities, and MET's pairs do not say their event: choose "
+                    "one with --where FCST_VAR=…, and give --kind probability and its --threshold"
+                )
+        if forecasts.has("OBS_VALID_BEG"):
+            self._keep_nearest(forecasts)
+
+    def _keep_nearest(self, table: Table) -> None:
+        """Point-Stat pairs a forecast with every report of its station within a window of time."""
+        key = combine([table.labels(name).codes for name in self._case])
+        distance = np.abs(table.times("OBS_VALID_BEG") - table.times("FCST_VALID_END"))
+        rows = np.flatnonzero(table.selected)
+        absent = np.isnan(table.numbers("OBS", "verification"))
+        rows = rows[np.lexsort([distance[rows], absent[rows], key[rows]])]
+        if len(further := rows[1:][np.diff(key[rows]) == 0]):
+            table.selected[further] = False
+            table.options.note(
+                f"{count(len(further), 'pair')} left out where a station has several reports for "
+                "one forecast; that nearest to the valid time was kept"
+            )
 
     def complete(self, choice: ColumnChoice, sending: bool) -> ColumnChoice:
+        self._may_be_chances = choice.kind is None
         if sending:
             series = choice.series or "{OBS_SID}/{FCST_VAR}/{FCST_LEV}"
             choice = replace(choice, series=series, model=choice.model or "{MODEL}")

@@ -1,15 +1,19 @@
 """Where the options name no forecast, the table may be of a format that needs none."""
 
+from dataclasses import replace
+
 from calibmon.offline import hubverse
 from calibmon.offline.cases import Cases
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.presets import MatchedPairs, Preset
 from calibmon.tables.files import TableFiles
-from calibmon.tables.names import Wanted
+from calibmon.tables.names import INDEX, Wanted
 
 
 def read_cases(files: TableFiles, choice: ColumnChoice, sending: bool) -> Cases:
     preset = Preset()
+    if choice.time == "":  # the name that the file gives an index
+        choice = replace(choice, time=INDEX)
     # Verifications alone may be sent, from a table of any format.
     if not choice.form and not (sending and choice.observed and not files.verifications):
         files = hubverse.whole_hub(files)

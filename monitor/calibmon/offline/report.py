@@ -118,6 +118,8 @@ def _worth(assessment: Assessment) -> str:
         gain = (diagram.miscalibration - diagram.chance_miscalibration) / diagram.score
         share = f"about {gain:.0%}" if gain >= 0.005 else "next to nothing"
         text += f"Recalibration would take {share} off the {score}.\n"
+    if np.isinf(result.score):
+        return "Some forecasts are infinite, so the score is too. The finding leaves them out.\n"
     if result.skill <= 0:
         text += f"The forecasts have no skill: the best constant one has as low a {score}.\n"
     return text

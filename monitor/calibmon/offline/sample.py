@@ -35,6 +35,7 @@ class Sample:
     rows: NDArray[np.intp] | None = None  # of the table
     sort_by: Floats | None = None  # for an ensemble's intervals
     unasked: bool = False
+    category: str | None = None  # the class; `observed` is then 1 where it came true
 
     def __len__(self) -> int:
         return len(self.observed)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from calibmon.model.records import EVENTS, Floats, parse_threshold
 from calibmon.model.times import round_lead
+from calibmon.offline import classes
 from calibmon.offline.cases import Cases
 from calibmon.offline.choice import ColumnChoice
 from calibmon.offline.climate import Coefficients, fit_climate
@@ -15,6 +16,7 @@ from calibmon.offline.forecasts import Forecast, named_forecasts
 from calibmon.offline.groups import RowGroup, split_rows
 from calibmon.offline.levels import lead_labels, read_leads, read_levels, read_thresholds
 from calibmon.offline.sample import Sample
+from calibmon.offline.values import note_sign_of_losses, read_observed, read_values
 from calibmon.stats import climate, derived, ensemble
 from calibmon.support.text import show
 from calibmon.tables.names import fields
@@ -40,18 +42,19 @@ class Samples:
     ) -> None:
         choice, table = cases.choice, cases.table
         self._cases, self._table, self._lead_steps = cases, table, lead_steps
-        forecasts = named_forecasts(choice, cases.quantiles, monitor.ensemble if monitor else None)
+        forecasts = named_forecasts(cases, monitor.ensemble if monitor else None)
         self._forecasts = forecasts
         binary = any(f.kind == "probability" and not f.threshold for f in forecasts)
+        of_events = binary or choice.of_classes
         # As in the service, a climate does not apply to verifications of 0 and 1.
-        if monitor and monitor.climate and not (climate or binary):
+        if monitor and monitor.climate and not (climate or of_events):
             climate = monitor.climate.c1, monitor.climate.c2, monitor.climate.c3
         self._climate = climate
-        _check(choice, lead_steps, climate, binary)
-        self._values = _read_values(cases, forecasts)
-        self._observed = _read_observed(cases, binary)
+        _check(choice, lead_steps, climate, of_events)
+        self._values = read_values(cases, forecasts)
+        self._observed = read_observed(cases, binary)
         if monitor and monitor.valid_range:
-            self._drop_out_of_range(monitor.valid_range, binary)
+            self._drop_out_of_range(monitor.valid_range, of_events)
         self._time, self._dated = _read_times(table, choice, climate)
         lead = choice.lead
         if choice.issue_time and self._time is not None:
@@ -67,8 +70,21 @@ class Samples:
             text: read_levels(table, text, flag) for text, flag in flags.items() if text
         }
         self._thresholds = {
-            f.threshold: read_thresholds(table, f.threshold) for f in forecasts if f.threshold
+            f.threshold: read_thresholds(table, f.threshold)
+            for f in forecasts
+            if f.threshold and not f.category
         }
+        self._classes = {
+            f.category: classes.of_rows(table, f.category) for f in forecasts if f.category
+        }
+        for f in forecasts:
+            if (
+                f.kind == "quantile"
+                and f.level
+                and not (fields(f.level) or choice.members or choice.sd)
+            ):
+                level = float(self._levels[f.level][0])
+                note_sign_of_losses(cases, f, level, self._values[f.column], self._observed)
         self._groups = split_rows(table, self._group_labels(lead), self._time)
         if choice.members:
             self._warn_if_small(ensemble.sizes(self._values[choice.members])[table.selected])
@@ -112,7 +128,8 @@ class Samples:
         rows = group.rows
         level = float(self._levels[of.level][rows[0]]) if of.level else None
         lead = None if self._leads is None else float(self._leads[rows[0]])
-        label = self._thresholds[of.threshold].at(rows[:1])[0] if of.threshold else None
+        thresholds = self._thresholds.get(of.threshold or "")
+        label = thresholds.at(rows[:1])[0] if thresholds else None
         if level != level or lead != lead or label == "":
             self._table.options.note(
                 f"{count(len(rows), 'row')} without a level, threshold or lead dropped, "
@@ -121,6 +138,9 @@ class Samples:
             return None
         threshold, event = parse_threshold(label) if label else (None, EVENTS[0])
         observed, values = _at(self._observed, rows), _at(self._values[of.column], rows)
+        if of.category:
+            named = self._classes[of.category][rows]
+            observed = np.where(np.isnan(observed + named), np.nan, observed == named)
         time = None if self._time is None else _at(self._time, rows)
         members, shift = values if values.ndim > 1 else None, np.zeros(1)
         if normal:
@@ -167,6 +187,7 @@ class Samples:
             rows,
             sort_by,
             of.unasked,
+            of.category,
         )
         return sample.take(np.flatnonzero(~missing)) if sample.dropped else sample
 
@@ -174,7 +195,7 @@ class Samples:
         """As the service rejects them."""
         choice = self._cases.choice
         chances = {f.column for f in self._forecasts if f.kind == "probability"}
-        exempt = chances if choice.form == "columns" else {choice.sd}
+        exempt = chances if choice.form in ("columns", "classes") else {choice.sd}
         columns = [values for name, values in self._values.items() if name not in exempt]
         dropped = 0
         for values in columns if binary else [*columns, self._observed]:
@@ -218,47 +239,6 @@ def _check(choice: ColumnChoice, lead_steps: int, climate: ClimateChoice, binary
         raise ValueError("give --lead or --lead-steps, not both")
     if climate and binary:
         raise ValueError("under a climate a probability needs --threshold, for the anomaly")
-
-
-def _read_values(cases: Cases, forecasts: Sequence[Forecast]) -> dict[str, Floats]:
-    """Of each column, or of the members' pattern."""
-    table, choice = cases.table, cases.choice
-    if choice.members:
-        return {choice.members: cases.members()}
-    if choice.form == "columns":
-        return {f.column: _read_forecasts(table, f) for f in forecasts}
-    values = {name: table.numbers(name) for name in cases.quantiles.values() or choice.values}
-    if choice.sd:
-        negative = values[choice.sd] < 0
-        table.refuse(negative, choice.sd, "is not a standard deviation, being negative")
-        values[choice.sd][negative] = np.nan
-    if choice.lower and choice.upper:
-        crossed = values[choice.lower] > values[choice.upper]
-        table.refuse(crossed, choice.lower, f"is above the upper bound, {show(choice.upper)}")
-        values[choice.lower][crossed] = np.nan
-    return values
-
-
-def _read_forecasts(table: Table, forecast: Forecast) -> Floats:
-    values = table.numbers(forecast.column)
-    if forecast.kind == "probability":
-        outside = (values < 0) | (values > 1)
-        mend = "--missing names a code for missing values; "
-        if 2 < np.fmax.reduce(values) <= 100:
-            mend = f"For per cent, give --forecast '{{{forecast.column}}}%'; "
-        table.refuse(outside, forecast.column, "is not a probability from 0 to 1", mend)
-        values[outside] = np.nan
-    return values
-
-
-def _read_observed(cases: Cases, binary: bool) -> Floats:
-    values = cases.observed()
-    if binary:
-        other = (values != 0) & (values != 1) & ~np.isnan(values)
-        mend = "--threshold X tests the event verification > X; "
-        cases.verified.refuse(other, cases.choice.observed or "", "is neither 0 nor 1", mend)
-        values[other] = np.nan
-    return values
 
 
 def _read_times(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from calibmon.model.kinds import KINDS, Kind, traits_of
 from calibmon.model.records import LARGEST_VALUE, Event, Floats, parse_threshold
+from calibmon.stats.derived import without_noise
 from calibmon.stats.residuals import happened
 
 
@@ -68,8 +69,9 @@ def pairs(
     if KINDS[kind].has_bounds:
         f, upper = _bounds(forecast, len(y))
     else:
-        f = _values("forecast", forecast, len(y))
+        f = _values("forecast", forecast, len(y), unbounded=KINDS[kind].has_level)
     if KINDS[kind].of_event:
+        f = without_noise(f)
         refuse("forecast", f, (f < 0) | (f > 1), "a probability, from 0 to 1")
         if threshold is None:
             other = (y != 0) & (y != 1) & ~np.isnan(y)
@@ -79,8 +81,11 @@ def pairs(
     return y, f, upper
 
 
-def _values(name: str, values: Any, length: int | None = None) -> Floats:
+def _values(name: str, values: Any, length: int | None = None, unbounded: bool = False) -> Floats:
+    """An `unbounded` value may be infinite, and is then held as the largest there is."""
     numbers = column(name, values, length)
+    if unbounded and (infinite := np.isinf(numbers)).any():
+        numbers = np.where(infinite, np.copysign(LARGEST_VALUE, numbers), numbers)
     refuse(name, numbers, np.abs(numbers) > LARGEST_VALUE, f"within ±{LARGEST_VALUE:g}")
     return numbers
 
@@ -94,7 +99,8 @@ def _bounds(forecast: Any, length: int) -> tuple[Floats, Floats]:
                 f"not {np.shape(forecast)}"
             )
         forecast = table[:, 0], table[:, 1]
-    lower, upper = _values("lower", forecast[0], length), _values("upper", forecast[1], length)
+    lower = _values("lower", forecast[0], length, unbounded=True)
+    upper = _values("upper", forecast[1], length, unbounded=True)
     refuse("lower", lower, lower > upper, "at most the upper bound")
     return np.where(np.isnan(upper), np.nan, lower), upper
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calibmon.model.kinds import Kind
-from calibmon.model.records import Event, Floats
+from calibmon.model.records import LARGEST_VALUE, Event, Floats
 from calibmon.support.text import as_float32
 
 _COMPARE = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
@@ -24,6 +24,11 @@ class TestedPairs:
 
     def __len__(self) -> int:
         return len(self.observed)
+
+    def unbounded(self) -> NDArray[np.bool_]:
+        """Which quantiles or intervals are infinite, as conformal methods may make them."""
+        upper = self.forecast if self.upper is None else self.upper
+        return (np.maximum(-self.forecast, upper) >= LARGEST_VALUE) & (self.level is not None)
 
     def take(self, rows: NDArray[np.bool_]) -> "TestedPairs":
         level = self.level[rows] if self.level is not None and self.level.ndim else self.level

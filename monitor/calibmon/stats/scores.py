@@ -15,8 +15,10 @@ def scores(sample: TestedPairs) -> Floats:
     if level is None:
         return (y - f) ** 2
     if upper is None:
-        return (level - (y < f)) * (y - f)
-    return upper - f + 2 / (1 - level) * np.maximum(np.maximum(f - y, y - upper), 0.0)
+        score = (level - (y < f)) * (y - f)
+    else:
+        score = upper - f + 2 / (1 - level) * np.maximum(np.maximum(f - y, y - upper), 0.0)
+    return np.where(sample.unbounded(), np.inf, score)
 
 
 def skill(sample: TestedPairs) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibmon.model.kinds import Kind
-from calibmon.model.records import Floats
+from calibmon.model.records import LARGEST_VALUE, Floats
 from calibmon.stats import inputs, scores, wild
 from calibmon.stats.diagnosis import describe, explain
 from calibmon.stats.finding import Finding, find
@@ -88,6 +88,8 @@ class Result:
     def _ranked(self) -> RankedPairs | None:
         if not (sample := self._sample):
             return None
+        if (unbounded := sample.unbounded()).any():  # which have no place on an axis
+            sample = sample.take(~unbounded)
         return rank_pairs(self.kind, sample.observed, sample.forecast, sample.level, sample.upper)
 
 
@@ -176,6 +178,10 @@ def _test(sample: TestedPairs, key: Floats, time: Floats | None, lead: float) ->
     with np.errstate(divide="ignore"):  # without variance, any deviation is infinitely large
         path = np.divide(sums, deviation, np.zeros_like(sums), where=sums != 0)
         end = np.divide(total, deviation) if total else 0.0
+    if sample.level is not None and max(-forecasts[0], forecasts[-1]) >= LARGEST_VALUE:
+        forecasts = np.where(
+            abs(forecasts) < LARGEST_VALUE, forecasts, np.copysign(np.inf, forecasts)
+        )
     statistic = float(max(0.0, path.max(), -path.min()))
     level = math.nan if sample.level is None or sample.upper is None else sample.level.mean()
     return Result(

@@ -16,24 +16,33 @@ _MONTHS = (
 )
 _CLOCK = re.compile(
     r"(\d\d?)(?::?([0-5]\d)(?::?([0-5]\d|60)(?:[.,](\d+))?)?)? ?(?:([ap])\.?m\.?)? ?"
-    r"(?:z|utc|gmt)? ?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?",
+    r"(?P<utc>z|utc|gmt)? ?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?",
     re.I,
 )
 
 
 def parse_clock(text: str) -> int | None:
-    """Microseconds from midnight UTC, which an offset can take below 0 or past a day."""
+    """Microseconds from midnight UTC, which an offset can take below 0 or past a day.
+
+    25:00 is the end of a day on which the clocks go back.
+    """
     match = _CLOCK.fullmatch(text or "0")
     if not match:
         return None
     hour, minute, second = (int(match[group] or 0) for group in (1, 2, 3))
-    if (hour, minute, second) > (24, 0, 0) or (match[5] and not 1 <= hour <= 12):
+    is_too_late = (hour, minute, second) > (24, 0, 0) and not re.fullmatch("25(:00)*", text)
+    if is_too_late or (match[5] and not 1 <= hour <= 12):
         return None
     if match[5]:
         hour = hour % 12 + 12 * (match[5].lower() == "p")
-    offset = (60 * int(match[7] or 0) + int(match[8] or 0)) * (-1 if match[6] == "-" else 1)
+    offset = (60 * int(match[8] or 0) + int(match[9] or 0)) * (-1 if match[7] == "-" else 1)
     fraction = int((match[4] or "")[:6].ljust(6, "0"))
     return ((60 * hour + minute - offset) * 60 + second) * SECOND + fraction
+
+
+def names_zone(clock: str) -> bool:
+    match = _CLOCK.fullmatch(clock)
+    return bool(match and (match["utc"] or match[7]))
 
 
 def parse_dates(cells: list[str], name: str, order: DateOrder | None) -> list[int | None]:

@@ -51,11 +51,15 @@ def read_delimited(data: Lines, wanted: Wanted, options: ReadOptions, unit: str 
             f"line {lines[row.number - 1]} has {count(row.actual_columns, 'field')} where "
             f"the header has {len(layout.names)}: {show(row.text)}"
         )
-        unreadable(cause, len(faulty), "row", options)
+        # Rows with too many fields may be just those whose numbers are large or not whole.
+        too_many = row.actual_columns > len(layout.names)
+        mend = "Put quotes around the cells that hold the delimiter" * too_many
+        unreadable(cause, len(faulty), "row", options, mend, biases=too_many)
     if ragged:
         lines = np.delete(lines, [row.number - 1 for row in ragged])
     kept = dict(zip(keep, columns, strict=True))
     table = Table(layout.names, kept, numbered(unit, lines), len(lines), options, mark)
+    table.remark = layout.remark
     table.selected[len(lines) - _summary_rows(body, layout, lines, options) :] = False
     return table
 

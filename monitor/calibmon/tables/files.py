@@ -3,11 +3,12 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from pathlib import Path
 
 from calibmon.tables.content import load
 from calibmon.tables.filters import Filter
-from calibmon.tables.names import Wanted
+from calibmon.tables.names import INDEX, Wanted
 from calibmon.tables.options import ReadOptions, TableError, count
 from calibmon.tables.paths import expand, passed_over, stem
 from calibmon.tables.reader import read_tables
@@ -23,6 +24,7 @@ class TableFiles:
     where: Sequence[str] = ()
     verifications: Sequence[Path] = ()  # if they have files of their own
     on: Sequence[str] = ()  # `COL`, or `COL=OTHER` where the verifications have another name for it
+    verifications_zone: tzinfo | None = None  # if not that of `options`
     _piped: dict[Path, bytes] = field(default_factory=dict, repr=False)
 
     @property
@@ -46,7 +48,10 @@ class TableFiles:
     def keys(self) -> list[tuple[str, str]]:
         """The columns to join on, as the forecasts name them and as the verifications do."""
         pairs = (key.partition("=") for text in self.on for key in text.split(","))
-        return [(ours.strip(), (theirs or ours).strip()) for ours, _, theirs in pairs]
+        return [
+            (ours.strip() or INDEX, (theirs if differs else ours).strip() or INDEX)
+            for ours, differs, theirs in pairs
+        ]
 
     def read(self, wanted: Wanted) -> Table:
         if others := passed_over([*self.paths, *self.verifications]):
@@ -59,7 +64,8 @@ class TableFiles:
 
     def read_verifications(self, wanted: Wanted) -> Table:
         paths = expand(self.verifications)
-        return read_tables(paths, wanted, self.options, self._content, by_name=True)
+        options = replace(self.options, time_zone=self.verifications_zone or self.options.time_zone)
+        return read_tables(paths, wanted, options, self._content, by_name=True)
 
     def peek(self, wanted: Wanted, verifications: bool = False) -> Table | None:
         """The first file that can be read, without notes, to see what kind of table it is."""

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from calibmon.model.records import Floats
+from calibmon.model.zones import instants
 from calibmon.support.text import show
 from calibmon.tables.numbers import Mask, parse_number
 from calibmon.tables.options import ReadOptions, TableError
@@ -80,7 +81,10 @@ def _compare(table: Table, wanted: Filter) -> Mask:
     if (bound := parse_number(wanted.value)) is not None:
         return _ORDER[wanted.relation](table.numbers(wanted.column), bound)
     options = ReadOptions(date_order=table.options.date_order)
-    (time,), _ = parse_times(pa.chunked_array([[wanted.value]]), "--where", options, ".")
+    written, _ = parse_times(pa.chunked_array([[wanted.value]]), "--where", options, ".")
+    (time,), zone = written.values, table.options.time_zone
+    if zone and np.all(written.local):
+        (time,), _ = instants(written.values, zone)
     if np.isnan(time):
         raise TableError(f"--where compares with {show(wanted.value)}: give a number or a time")
     return _ORDER[wanted.relation](table.times(wanted.column), time)

@@ -2,73 +2,71 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.model.records import Floats
+from calibmon.model.times import DAY
 from calibmon.support.text import show
 from calibmon.tables.filters import meaning
+from calibmon.tables.numbers import Mask
 from calibmon.tables.options import TableError, count
-from calibmon.tables.table import Table
+from calibmon.tables.table import Table, combine
 from calibmon.tables.times import UndatedError
 
 Rows = NDArray[np.intp]
+Keys = Sequence[tuple[str, str]]  # columns, as the forecasts name them and as the verifications do
 
+# By whether the forecasts' times are the ones with a zone.
+_ZONE_FLAGS = {
+    True: ("verifications", "--verifications-time-zone"),
+    False: ("forecasts", "--time-zone"),
+}
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|\d{4}-\d\d-\d\d|\d{8}T|\d\d? \w{3,9} \d{4}")
 
 
-def combine(columns: Sequence[NDArray[np.intp] | Floats]) -> Rows:
-    """A number for each distinct combination of values, from 0 up."""
-    key = np.zeros(len(columns[0]), np.intp)
-    for column in columns:
-        values, codes = np.unique(column, return_inverse=True)
-        key = np.unique(key * len(values) + codes, return_inverse=True)[1]
-    return key
+def match(forecasts: Table, verifications: Table, on: Keys, time: str | None) -> tuple[Rows, Rows]:
+    """A number for the case of each row of either table, which is −1 where a key is missing.
 
-
-def match(
-    forecasts: Table,
-    verifications: Table,
-    on: Sequence[tuple[str, str]],
-    observed: str,
-    time: str | None,
-    version: Floats | None,
-) -> Rows:
-    """For each forecast the row of its verification, or −1.
-
-    Of several for one case, that with the highest `version` counts. Without one they must agree.
+    Notes name the rows that have no partner.
     """
     keys = [_shared_key(forecasts, ours, verifications, theirs, time) for ours, theirs in on]
-    key = combine(keys)
-    known = ~np.isnan(np.sum(keys, axis=0))
-    ours, theirs = key[: len(forecasts)], key[len(forecasts) :]
-    rows = np.flatnonzero(verifications.selected & known[len(forecasts) :])
-    spare = len(rows)
-    rows = rows[np.isin(theirs[rows], ours[forecasts.selected])]
-    if not len(rows):
+    key = np.where(np.isnan(np.sum(keys, axis=0)), -1, combine(keys))
+    ours, theirs = np.split(key, [len(forecasts)])
+    cases = np.intersect1d(ours[forecasts.selected & (ours >= 0)], theirs[verifications.selected])
+    if not len(cases):
+        empty = [*forecasts.empty.values(), *verifications.empty.values()]
         raise TableError(
-            "no verification matches a forecast. Compare "
-            + _example(forecasts, [name for name, _ in on])
-            + " with "
-            + _example(verifications, [name for _, name in on])
+            "no verification matches a forecast"
+            + "".join(f": {each}" for each in empty[:1])
+            + f". Compare {_example(forecasts, [name for name, _ in on], forecasts.selected)}"
+            + f" with {_example(verifications, [name for _, name in on], verifications.selected)}"
         )
-    if spare := spare - len(rows):
-        forecasts.options.note(
-            f"{count(spare, 'row')} of verifications without a forecast left out"
+    halves = [np.split(each, [len(forecasts)]) for each in keys]
+    for side, (table, own, lack) in enumerate(
+        (
+            (forecasts, ours, "of forecasts without a verification"),
+            (verifications, theirs, "of verifications without a forecast left out"),
         )
-    verifications.selected = np.zeros(len(verifications), bool)
-    verifications.selected[rows] = True
-    values = verifications.numbers(observed)
-    if version is None:
-        mend = "Name more columns with --on, or choose rows with --where"
-        rows = one_each(verifications, theirs, rows, observed, values, mend)
-    else:
-        rows = rows[np.argsort(np.nan_to_num(version[rows]), kind="stable")][::-1]
-        rows = rows[np.unique(theirs[rows], return_index=True)[1]]
-    found = np.full(key.max() + 1, -1)
-    found[theirs[rows]] = rows
-    return found[ours]
+    ):
+        if (alone := table.selected & ~np.isin(own, cases)).any():
+            names = [pair[side] for pair in on]
+            unknown = [alone & ~np.isin(each[side], each[1 - side]) for each in halves]
+            cause = _unmatched(table, names, alone, unknown)
+            forecasts.options.note(f"{count(int(alone.sum()), 'row')} {lack}: {cause}")
+    return np.where(np.isin(ours, cases), ours, -1), np.where(np.isin(theirs, cases), theirs, -1)
+
+
+def _unmatched(table: Table, names: Sequence[str], alone: Mask, unknown: Sequence[Mask]) -> str:
+    """The values that the other table lacks, of the key that explains most; or else a row."""
+    name, rows = max(zip(names, unknown, strict=True), key=lambda each: each[1].sum())
+    if not rows.any():
+        return f"the first is {_example(table, names, alone)}"
+    labels = table.labels(name)
+    values = [show(labels.values[code]) for code in np.unique(labels.codes[rows])[:6]]
+    return f"the other side has no {name} {', '.join(values[:5])}" + " and more" * (len(values) > 5)
 
 
 def one_each(table: Table, key: Rows, rows: Rows, name: str, values: Floats, mend: str) -> Rows:
@@ -84,28 +82,54 @@ def one_each(table: Table, key: Rows, rows: Rows, name: str, values: Floats, men
     return np.delete(rows, np.flatnonzero(again) + 1)
 
 
+def newest(key: Rows, rows: Rows, version: Floats) -> Rows:
+    """Of `rows`, the one with the highest version for each key."""
+    rows = rows[np.argsort(np.nan_to_num(version[rows]), kind="stable")][::-1]
+    return rows[np.unique(key[rows], return_index=True)[1]]
+
+
 def _shared_key(left: Table, ours: str, right: Table, theirs: str, time: str | None) -> Floats:
     """Both tables' cells as numbers that are equal where they mean the same; NaN if empty."""
     sides = ((left, ours), (right, theirs))
     texts = [table.labels(name) for table, name in sides]
     if ours == time or all(_DATE.match(max(text.values)) for text in texts):
-        try:
-            return np.concatenate([table.times(name) for table, name in sides])
-        except UndatedError:
-            pass
+        with suppress(UndatedError):
+            times = np.concatenate([table.times(name) for table, name in sides])
+            if left.zoned[ours] != right.zoned[theirs] and np.nansum(times % DAY):
+                side, flag = _ZONE_FLAGS[left.zoned[ours]]
+                left.options.note(
+                    f"the times of the {side} have no zone, unlike the others, and were taken as "
+                    f"UTC; if they are local, give {flag}"
+                )
+            return times
+    meanings = [[meaning(each, left.options) for each in text.values] for text in texts]
+    loose = [list(map(_loosely, each)) for each in meanings]
+    # 06 is 6 and DE is de, unless either table tells them apart.
+    if all(len(set(a)) == len(set(b)) for a, b in zip(meanings, loose, strict=True)):
+        partners = dict(zip(loose[1], zip(meanings[1], texts[1].values, strict=True), strict=True))
+        for exact, rough, text in zip(meanings[0], loose[0], texts[0].values, strict=True):
+            if rough in partners and partners[rough][0] != exact:
+                left.options.note(
+                    f"in column {show(ours)}, values such as {show(text)} and "
+                    f"{show(partners[rough][1])} were joined as one"
+                )
+                break
+        meanings = loose
     codes: dict[float | str, float] = {"": np.nan}
+    numbers = [[codes.setdefault(value, len(codes)) for value in each] for each in meanings]
     return np.concatenate(
-        [
-            np.array(
-                [codes.setdefault(meaning(each, left.options), len(codes)) for each in text.values],
-                np.float64,
-            )[text.codes]
-            for text in texts
-        ]
+        [np.array(each, np.float64)[text.codes] for each, text in zip(numbers, texts, strict=True)]
     )
 
 
-def _example(table: Table, names: Sequence[str]) -> str:
-    row = np.flatnonzero(table.selected)[:1]
+def _loosely(value: float | str) -> float | str:
+    """Without the leading zeros that a spreadsheet drops, and without letter case."""
+    if isinstance(value, float):
+        return value
+    return float(value) if re.fullmatch(r"[0-9]{1,15}", value) else value.casefold()
+
+
+def _example(table: Table, names: Sequence[str], rows: Mask) -> str:
+    row = np.array([rows.argmax()])
     cells = ", ".join(f"{name} {show(table.labels(name).at(row)[0])}" for name in names)
     return f"{table.place(row[0])} ({cells})"

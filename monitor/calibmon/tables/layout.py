@@ -2,12 +2,12 @@
 
 import csv
 import re
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 
 from calibmon.support.text import show
 from calibmon.tables.content import Lines
-from calibmon.tables.names import Wanted
+from calibmon.tables.names import INDEX, Wanted, fold
 from calibmon.tables.numbers import is_value
 from calibmon.tables.options import ReadOptions, TableError
 
@@ -26,6 +26,7 @@ class Layout:
     header: str | None  # the line as written
     skipped: int  # lines above the first row
     sample: list[list[str]]  # the first rows
+    remark: str = ""  # for when a column is not found
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -43,10 +44,11 @@ def find_layout(data: Lines, wanted: Wanted, options: ReadOptions) -> Layout:
     lines = data[: end if end > 0 else None].decode().split("\n")[:_SAMPLE_LINES]
     lines = _join_quoted(lines, options.comment)
     delimiters = (options.delimiter,) if options.delimiter else _DELIMITERS
-    if options.header:
-        return _headless(lines, delimiters, options)
     candidates = [_best_header(lines, delimiter, wanted, options) for delimiter in delimiters]
     score, layout = max(candidates, key=lambda candidate: candidate[0])
+    # Of several files only some may lack a header, and one that has its own keeps it.
+    if options.header and score[0] < max(1, wanted.found_in(options.header)):
+        return _headless(lines, delimiters, options)
     if not layout.names:
         raise TableError("no line of the file names its columns")
     if not score[0] and any(map(_is_data, layout.names)):
@@ -56,7 +58,63 @@ def find_layout(data: Lines, wanted: Wanted, options: ReadOptions) -> Layout:
             f"line {layout.skipped} holds values, and no line above it names the columns: "
             "name them with --header, such as --header time,obs,forecast"
         )
-    return _below_header(layout, lines, options)
+    remark = _check_stacking(layout, lines, wanted, options)
+    layout = _below_header(layout, lines, options)
+    first, *others = layout.names or [""]
+    first = first or INDEX * (INDEX not in map(fold, others))
+    return replace(layout, names=[first, *others], remark=remark)
+
+
+def _check_stacking(layout: Layout, lines: list[str], wanted: Wanted, options: ReadOptions) -> str:
+    """Refuses a header of several rows, unless one of them names the columns well enough.
+
+    Then it returns a remark for the case that it does not after all.
+    """
+
+    def is_words(item: tuple[int, list[str]]) -> bool:
+        cells = item[1]
+        has_values = any(_is_data(cell) or is_value(cell, options) for cell in cells)
+        return len(cells) == len(names) and not has_values
+
+    names, at = layout.names, layout.skipped - 1
+    rows = _rows(lines[: at + _ROWS_COMPARED], layout.delimiter, options.comment)
+    later = [item for item in rows if item[0] > at]
+    below = list(takewhile(is_words, later))
+    if len(below) == len(later) or len(first := later[len(below)][1]) != len(names):
+        return ""
+    # A row of a header has words above numbers, which a row of data with empty cells has not.
+    below = [
+        (line, cells)
+        for line, cells in below
+        if cells != names and any(a and _is_data(b) for a, b in zip(cells, first, strict=True))
+    ]
+    above = list(takewhile(is_words, reversed([item for item in rows if item[0] < at])))
+    above = [(line, cells) for line, cells in above if sum(map(bool, cells)) > 1]
+    if not (others := above + below):
+        return ""
+    places = [at + 1, *(line + 1 for line, _ in others)]
+    text = (
+        f"lines {min(places)} to {max(places)} are a header of several stacked rows: "
+        "join them into one row that gives each column a name of its own"
+    )
+    asked = [name for name in names if name and name in wanted]
+    cells = [*names, *(cell for _, row in others for cell in row)]
+    if (
+        len(below) > 1
+        or len(set(asked)) < len(asked)
+        or wanted.found_in(cells) > wanted.found_in(names)
+        or any(_spans(names, row, wanted) for _, row in below)
+    ):
+        raise TableError(text)
+    return f". It may be that {text}"
+
+
+def _spans(names: list[str], below: list[str], wanted: Wanted) -> bool:
+    """Whether a wanted name stands over several columns, as a merged cell does."""
+    return any(
+        name in wanted and not following and word
+        for (name, following), word in zip(pairwise(names), below[1:], strict=True)
+    )
 
 
 def _join_quoted(lines: list[str], comment: str) -> list[str]:
@@ -137,7 +195,7 @@ def _headless(lines: list[str], delimiters: tuple[str, ...], options: ReadOption
 
 def _printed_index(layout: Layout) -> str | None:
     """As pandas prints a frame: the index has no name in the header, or one on the next line."""
-    rows, name = layout.sample[:_ROWS_COMPARED], "index"
+    rows, name = layout.sample[:_ROWS_COMPARED], INDEX
     if len(rows) > 1 and len(rows[0]) == 1:
         (name,), *rows = rows
     indented = layout.delimiter == " " and (layout.header or "").startswith(" ")

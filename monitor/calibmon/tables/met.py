@@ -12,7 +12,7 @@ from calibmon.tables.names import Wanted
 from calibmon.tables.options import EmptyTableError, ReadOptions
 from calibmon.tables.table import Table, numbered, unreadable
 
-_HEADER = re.compile(rb"VERSION +MODEL .*\bFCST_LEAD .*\bFCST_VALID_END .*\bLINE_TYPE\b")
+_HEADER = re.compile(rb"VERSION +MODEL .*\bFCST_LEAD .*\bFCST_VALID_END .* LINE_TYPE\s")
 # Those after them have changed between releases.
 _PAIR_FIELDS = (
     *("TOTAL", "INDEX", "OBS_SID", "OBS_LAT", "OBS_LON"),

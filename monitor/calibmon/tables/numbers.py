@@ -1,7 +1,8 @@
 """Turns a column of cells into numbers."""
 
 import re
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -10,13 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from calibmon.model.outcomes import PLAIN_WORDS, class_name, meaning
 from calibmon.model.records import Floats
 from calibmon.support.text import MISSING_WORDS, NETCDF_FILL, is_missing_code, show
 from calibmon.tables.options import ReadOptions, TableError
 
 Mask: TypeAlias = NDArray[np.bool_]
 
-_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.I)
+_TRACE = re.compile(r"t|tr\.?|trace|< ?0[.,]\d+", re.I)  # of rain, too little to measure
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _SIGNS = str.maketrans("−–－＋．，％’\u00a0\u202f\u2009", "---+.,%'   ", "$€£¥")
 _OWED = re.compile(r"\( ?(.+?) ?\)|(.+)-")  # an accountant's negative numbers
@@ -35,7 +38,9 @@ _FORMS = {mark: _form(mark) for mark in ".,"}
 
 def is_value(cell: str, options: ReadOptions) -> bool:
     """Whether a word can stand for a number, or for a missing one."""
-    return bool(cell) and (cell.lower() in (*MISSING_WORDS, *_TRUTH) or cell in options.missing)
+    return bool(cell) and (
+        cell.lower() in (*MISSING_WORDS, *PLAIN_WORDS) or cell in options.missing
+    )
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
@@ -45,7 +50,7 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
         text = f"-{owed[1] or owed[2]}"
     match = _FORMS[decimal].fullmatch(text)
     if not match or not (match[2] or match[3]):
-        return _TRUTH.get(cell.lower())
+        return PLAIN_WORDS.get(cell.lower())
     sign, whole, fraction, exponent, percent = match.groups()
     power = int(exponent or 0) - 2 * len(percent)
     return float(f"{sign}0{re.sub(r'[^0-9０-９]', '', whole)}.{fraction or 0}e{power}")
@@ -78,13 +83,21 @@ def to_floats(column: Any) -> Floats:
 
 
 def parse_numbers(
-    column: Any, name: str, options: ReadOptions, hint: str | None
+    column: Any, name: str, options: ReadOptions, hint: str | None, words: Mapping[str, float] = {}
 ) -> tuple[Floats, Mask]:
     """The values, NaN where missing, and which cells are not numbers.
 
     `hint` is the decimal mark seen elsewhere in the file. If there is none it is "", or None
-    where a decimal comma is as likely as a point.
+    where a decimal comma is as likely as a point. `words` gives some cells their numbers.
     """
+    if words:
+        coded = column.fill_null("").combine_chunks().dictionary_encode()
+        given = {class_name(word): number for word, number in words.items()}
+        meant = [meaning(class_name(cell), given) for cell in coded.dictionary.to_pylist()]
+        known = np.array(meant, np.float64)[coded.indices.to_numpy()]
+        rest = pc.if_else(np.isnan(known), column, None)
+        values, invalid = parse_numbers(rest, name, options, hint)
+        return np.where(np.isnan(known), values, known), invalid
     mark = options.decimal
     if not pa.types.is_string(column.type):
         values, invalid = to_floats(column), np.zeros(len(column), bool)
@@ -98,6 +111,17 @@ def parse_numbers(
     if codes or np.fmax.reduce(values, initial=0) > NETCDF_FILL / 2:
         values[is_missing_code(values, [code for code in codes if code is not None])] = np.nan
     return values, invalid
+
+
+def word_mend(word: str, numeric: Mask) -> str:
+    """What to do about a verification that is a word. Calling it missing is the last resort."""
+    word = word.strip()[:60]
+    if _TRACE.fullmatch(word) and numeric.any():
+        return f"If it is a trace, give it its value with --outcomes {shlex.quote(word + '=0')}"
+    return (
+        f"Give it its value with --outcomes {shlex.quote(word + '=NUMBER')}, or name classes with "
+        "--classes. Only if it means that nothing was measured, name it with --missing"
+    )
 
 
 def _cast(cells: Any) -> Floats | None:
@@ -137,7 +161,7 @@ def _parse_spelled(cells: Any, name: str, mark: str, options: ReadOptions) -> tu
     values = to_floats(pc.if_else(odd, None, plain))
     rest = cells.filter(odd).combine_chunks().dictionary_encode()
     spelled = rest.dictionary.to_pylist()
-    parsed = [parse_number(cell, mark) for cell in spelled]
+    parsed = [_infinity(cell) or parse_number(cell, mark) for cell in spelled]
     for cell, number in zip(spelled, parsed, strict=True):
         if number is not None and re.search(f"[%(]|-$|{_IN_DOUBT}", cell):
             options.note(f"in column {show(name)}, {show(cell)} was read as {number:g}")
@@ -145,3 +169,8 @@ def _parse_spelled(cells: Any, name: str, mark: str, options: ReadOptions) -> tu
     invalid = odd.to_numpy()
     values[invalid] = np.array(parsed, np.float64)[rest.indices.to_numpy()]
     return values, invalid & np.isnan(values)
+
+
+def _infinity(cell: str) -> float | None:
+    match = _INFINITE.fullmatch(cell.translate(_SIGNS))
+    return float(f"{match[1]}inf") if match else None

@@ -1,7 +1,8 @@
 """What a user can tell the reader, and how it answers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import Literal, TypeAlias
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
@@ -29,6 +30,8 @@ class ReadOptions:
     decimal: str | None = None
     date_order: DateOrder | None = None
     time_format: str | None = None
+    time_zone: tzinfo | None = None  # of the times that name none; None stands for UTC
+    outcomes: Mapping[str, float] = field(default_factory=dict)  # words among the verifications
     missing: tuple[str, ...] = ()
     drop_invalid: bool = False
     note: Callable[[str], None] = lambda text: None  # hears of everything assumed or skipped

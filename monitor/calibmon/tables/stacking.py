@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from calibmon.support.text import show
 from calibmon.tables.names import Wanted, fold
+from calibmon.tables.numbers import parse_numbers
 from calibmon.tables.options import ReadOptions, TableError
 from calibmon.tables.table import Table, as_text
 
@@ -25,9 +28,14 @@ def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Tab
             names.setdefault(key, name)
             if (cells := table.columns.get(at)) is None or name not in wanted:
                 continue
-            if "," in marks and len(marks) > 1 and pa.types.is_string(cells.type):
+            if (
+                "," in marks
+                and len(marks) > 1
+                and not options.decimal
+                and pa.types.is_string(cells.type)
+            ):
                 # Each file's numbers have their own decimal mark.
-                cells = cells if wanted.as_text(name) else pa.chunked_array([table.numbers(name)])
+                cells = cells if wanted.as_text(name) else _with_points(table, name)
             pieces.setdefault(key, {})[file] = cells
     parts = list(tables.values())
     starts = np.cumsum([0, *map(len, parts)])
@@ -38,7 +46,9 @@ def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Tab
 
     places = [table.place for table in parts]
     decimal = next(mark for mark in (",", None, ".", "") if mark in marks)
+    decimal = "." if decimal == "," and len(marks) > 1 else decimal
     whole = Table(list(names.values()), {}, place, int(starts[-1]), options, decimal)
+    whole.remark = max(table.remark for table in parts)
     whole.selected = np.concatenate([table.selected for table in parts])
     for at, key in enumerate(names):
         if key in pieces:
@@ -46,6 +56,14 @@ def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Tab
             if len(pieces[key]) < len(tables):
                 whole.lacking[at] = next(file for file in tables if file not in pieces[key])
     return whole
+
+
+def _with_points(table: Table, name: str) -> Any:
+    """The column as text, with its numbers spelled plainly and its words as they are."""
+    cells = table.columns[table.names.index(name)]
+    values, _ = parse_numbers(cells, name, replace(table.options, missing=()), table.decimal)
+    plain = pa.chunked_array([values]).cast(pa.string())
+    return pc.if_else(np.isnan(values), cells, plain)
 
 
 def _keys(names: list[str]) -> Iterator[tuple[str, int]]:

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from datetime import tzinfo
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,14 +13,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from calibmon.model.records import LARGEST_VALUE, Floats
+from calibmon.model.times import DAY, HOUR
 from calibmon.support.text import show
+from calibmon.tables import local_times
 from calibmon.tables import names as naming
-from calibmon.tables.numbers import Mask, parse_numbers
+from calibmon.tables.numbers import Mask, parse_numbers, word_mend
 from calibmon.tables.options import ReadOptions, TableError, count
-from calibmon.tables.times import parse_times
+from calibmon.tables.times import Times, parse_times
 from calibmon.tables.unfolding import check_evenness
 
 Place: TypeAlias = Callable[[int], str]
+# A bound is a quantile or an interval's end, and may be infinite. Verifications may be words.
+Role: TypeAlias = Literal["forecast", "bound", "verification"]
 
 _USUAL_CODES = (-999, -9999, -999.9, -9999.9, -99999)
 
@@ -38,13 +43,21 @@ class TextColumn:
         return np.array([bool(value) for value in self.values])[self.codes]
 
 
-def unreadable(first: str, many: int, what: str, options: ReadOptions, mend: str = "") -> None:
-    """Stops at invalid rows or values, or reports that they are dropped."""
+def unreadable(
+    first: str, many: int, what: str, options: ReadOptions, mend: str = "", biases: bool = False
+) -> None:
+    """Stops at invalid rows or values, or reports that they are dropped.
+
+    Leaving them out `biases` the test if what happened decides which they are. It is then never
+    advised.
+    """
     if options.drop_invalid:
-        options.note(f"{count(many, f'invalid {what}')} dropped; {first}")
+        warning = ". That biases the test, unless they are missing by chance" * biases
+        options.note(f"{count(many, f'invalid {what}')} dropped; {first}{warning}")
         return
     more = f" ({many - 1:,} more like it)" if many > 1 else ""
-    raise TableError(f"{first}{more}. {mend}--drop-invalid leaves such {what}s out")
+    dropping = f"--drop-invalid leaves such {what}s out" * (not biases)
+    raise TableError(f"{first}{more}. " + "; ".join(filter(None, [mend, dropping])))
 
 
 def numbered(unit: str, numbers: Sequence[int] | NDArray[np.int64]) -> Place:
@@ -73,6 +86,11 @@ class Table:
         self.decimal = decimal
         self.selected: Mask = np.ones(rows, bool)  # only these rows are checked
         self.lacking: dict[int, str] = {}  # for a column that only some files have, one of the rest
+        self.remark = ""  # on the header, for when a column is not found
+        self.keys: Sequence[str] = ()  # the columns that tell the rows of one time apart
+        # What reading has shown of a column: that it is empty, and whether its times have a zone.
+        self.empty: dict[str, str] = {}
+        self.zoned: dict[str, bool] = {}
 
     def __len__(self) -> int:
         return len(self.selected)
@@ -101,29 +119,43 @@ class Table:
             self.options,
             self.decimal,
         )
-        taken.lacking = self.lacking
+        taken.lacking, taken.remark, taken.empty = self.lacking, self.remark, self.empty
+        taken.keys = self.keys
         return taken
 
-    def refuse(self, rows: Mask, name: str, why: str, mend: str = "") -> None:
+    def refuse(self, rows: Mask, name: str, why: str, mend: str = "", biases: bool = False) -> None:
         """Stops at the invalid cells of a column. If it returns, the caller drops them."""
         if rows.any() and (rows := rows & self.selected).any():
-            row = int(rows.argmax())
-            value = show(self._column(name, everywhere=False)[row].as_py())
-            first = f"{self.place(row)}, column {show(name)}: {value} {why}"
-            unreadable(first, int(rows.sum()), "value", self.options, mend)
+            first = f"{self._cell(rows, name)} {why}"
+            unreadable(first, int(rows.sum()), "value", self.options, mend, biases)
 
-    def numbers(self, name: str) -> Floats:
-        """NaN where a value is missing or invalid."""
-        return self._numbers(self._column(name), name)
+    def numbers(self, name: str, role: Role = "forecast") -> Floats:
+        """NaN where a value is missing or invalid. `-{name}` gives the column's negatives."""
+        if name.startswith("-{") and name not in self.names:
+            return 0.0 - self.numbers(name[1:], role)
+        values = self._numbers(self._column(name), name, role)
+        self._note_if_empty(name, np.isnan(values))
+        return values
 
     def times(self, name: str) -> Floats:
-        """Microseconds since 1970; NaN where a time is missing or invalid."""
-        times, invalid = parse_times(self._scalars(name), name, self.options, self.decimal)
-        self.refuse(invalid, name, "is not a time", "--time-format gives its spelling; ")
-        return times
+        """Microseconds since 1970 UTC; NaN where a time is missing or invalid."""
+        written, invalid = parse_times(self._scalars(name), name, self.options, self.decimal)
+        self.refuse(invalid, name, "is not a time", "--time-format gives its spelling")
+        self._note_if_empty(name, np.isnan(written.values))
+        if self.options.time_zone and np.any(written.local):
+            return self._in_zone(written, name, self.options.time_zone)
+        self.zoned[name] = not np.any(written.local & ~np.isnan(written.values))
+        if written.clock is not None:
+            late = written.local & (written.clock == DAY + HOUR)
+            mend = "If the clocks went back on that day, give the zone with --time-zone"
+            self.refuse(late, name, "is not a time", mend)
+            written.values[late] = np.nan
+        return written.values
 
     def labels(self, name: str) -> TextColumn:
-        return _labels(self._text(name))
+        labels = _labels(self._text(name))
+        self._note_if_empty(name, ~labels.present())
+        return labels
 
     def fill(self, template: str) -> TextColumn:
         """A template's text for each row; without a column in it, the same for all."""
@@ -142,9 +174,12 @@ class Table:
         """The names that fit a pattern, apart from those of the columns that have another use."""
         used = [name for spec in besides if spec for name in naming.fields(spec) or [spec]]
         taken = {self.names[naming.find(self.names, name)] for name in used if self.has(name)}
+        if pattern != naming.INDEX == self.names[0]:
+            taken.add(naming.INDEX)
         free = [name for name in self.names if name and name not in taken]
         if not (names := naming.fitting(free, pattern)):
-            raise TableError(f"no column matches {show(pattern)}. {naming.listing(self.names)}")
+            columns = naming.listing(self.names)
+            raise TableError(f"no column matches {show(pattern)}. {columns}{self.remark}")
         return names
 
     def has_lists(self, name: str) -> bool:
@@ -170,17 +205,75 @@ class Table:
                 members.append(self._numbers(pc.list_element(item, 0), name))
         return np.column_stack(members)
 
-    def _numbers(self, column: Any, name: str) -> Floats:
-        kind = column.type
-        if not (pa.types.is_float64(kind) or pa.types.is_integer(kind)):
+    def _in_zone(self, written: Times, name: str, zone: tzinfo) -> Floats:
+        def series() -> NDArray[np.intp]:
+            others = [self.labels(key).codes for key in self.keys if self._is_other(key, name)]
+            return combine([self.selected.astype(np.intp), *others])
+
+        local, clock = np.where(written.local, written.values, np.nan), written.clock
+        if clock is not None and local_times.counts_hours(np.where(written.local, clock, np.nan)):
+            self.options.note(
+                f"column {show(name)} counts hours from 1, and each was read as its end; "
+                "a monitor's join.shift moves verifications to the start"
+            )
+            placed = local_times.place_hours(local - clock, clock, zone, series)
+            never = np.isnan(placed.times) & (clock > DAY) & ~np.isnan(local)
+        else:
+            placed = local_times.place(local, zone, series)
+            never = np.zeros(len(self), bool) if clock is None else (clock > DAY) & written.local
+            placed.times[never] = np.nan
+        self.refuse(never, name, f"is not a time, since that day has no 25th hour in {zone}")
+        why = f"occurs twice in {zone}, and the rows are in no order that tells which is meant"
+        self.refuse(placed.unordered, name, why, "Keep the rows in the order of time")
+        self._note(placed.guessed, name, f"occurs twice in {zone}, and was taken as the first")
+        mend = "for clocks that never change, give an offset such as +01:00"
+        self._note(placed.skipped, name, f"never occurs in {zone}, and was dropped; {mend}")
+        self.zoned[name] = True
+        return np.where(written.local, placed.times, written.values)
+
+    def _is_other(self, key: str, name: str) -> bool:
+        """Whether `key` is a column, and no part of the column or template `name`."""
+        own = {naming.fold(each) for each in (name, *naming.fields(name))}
+        return self.has(key) and own.isdisjoint(map(naming.fold, [key, *naming.fields(key)]))
+
+    def _note(self, rows: Mask, name: str, text: str) -> None:
+        if (rows := rows & self.selected).any():
+            many = count(int(rows.sum()), "such row")
+            self.options.note(f"{self._cell(rows, name)} {text} ({many})")
+
+    def _cell(self, rows: Mask, name: str) -> str:
+        """The place and the content of the first of these rows."""
+        row = int(rows.argmax())
+        name = name if name in self.names or not name.startswith("-{") else name[1:]
+        value = show(self._column(name, everywhere=False)[row].as_py())
+        return f"{self.place(row)}, column {show(name)}: {value}"
+
+    def _note_if_empty(self, name: str, missing: Mask) -> None:
+        if self.selected.any() and missing[self.selected.argmax()] and missing[self.selected].all():
+            rows = "" if self.selected.all() else " the rows in use"
+            self.empty[name] = f"column {show(name)} is empty throughout{rows}"
+            self.options.note(self.empty[name])
+
+    def _numbers(self, column: Any, name: str, role: Role = "forecast") -> Floats:
+        kind, is_outcome = column.type, role == "verification"
+        words = self.options.outcomes if is_outcome else {}
+        if words or not (pa.types.is_float64(kind) or pa.types.is_integer(kind)):
             # By way of text, a 32-bit 0.1 stays 0.1.
             column = as_text(column, name)
-        values, invalid = parse_numbers(column, name, self.options, self.decimal)
-        self.refuse(invalid, name, "is not a number", "--missing names a code for missing values; ")
+        values, invalid = parse_numbers(column, name, self.options, self.decimal, words)
+        if (invalid := invalid & self.selected).any():
+            mend = "--missing names a code for missing values"
+            if is_outcome:
+                mend = word_mend(column[int(invalid.argmax())].as_py(), ~np.isnan(values))
+            self.refuse(invalid, name, "is not a number", mend, biases=is_outcome)
         lowest = np.fmin.reduce(values)
         if max(-lowest, np.fmax.reduce(values)) > LARGEST_VALUE:
+            if role == "bound":
+                return np.clip(values, -LARGEST_VALUE, LARGEST_VALUE)
             huge = np.abs(values) > LARGEST_VALUE
-            self.refuse(huge, name, f"is not a finite number below {LARGEST_VALUE:g}")
+            mend = "If it is a code for no measurement, name it with --missing" * is_outcome
+            why = f"is not a finite number below {LARGEST_VALUE:g}"
+            self.refuse(huge, name, why, mend, biases=is_outcome)
             values[huge] = np.nan
         if lowest in _USUAL_CODES:
             self.options.note(
@@ -192,7 +285,10 @@ class Table:
     def _column(self, name: str, everywhere: bool = True) -> Any:
         parts = naming.split_template(name)
         if len(parts) == 1 or name in self.names:
-            at = naming.find(self.names, name)
+            try:
+                at = naming.find(self.names, name)
+            except TableError as error:
+                raise TableError(f"{error}{self.remark}") from None
             if everywhere and at in self.lacking:
                 raise TableError(f"{self.lacking[at]} has no column {show(name)}, as others do")
             return self.columns[at]
@@ -206,6 +302,15 @@ class Table:
     def _text(self, name: str) -> Any:
         text = pc.utf8_trim(as_text(self._column(name), name), " \t\n\0\u00a0\u200b\u3000")
         return pc.if_else(pc.equal(text, ""), None, text)
+
+
+def combine(columns: Sequence[NDArray[np.intp] | Floats]) -> NDArray[np.intp]:
+    """A number for each distinct combination of values, from 0 up."""
+    key = np.zeros(len(columns[0]), np.intp)
+    for column in columns:
+        values, codes = np.unique(column, return_inverse=True)
+        key = np.unique(key * len(values) + codes, return_inverse=True)[1]
+    return key
 
 
 def as_text(column: Any, name: str) -> Any:

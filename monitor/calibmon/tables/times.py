@@ -3,8 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +12,11 @@ import pyarrow.compute as pc
 from calibmon.model.records import SECOND, Floats
 from calibmon.model.times import DAY
 from calibmon.support.text import show
-from calibmon.tables.dates import parse_clock, parse_dates
+from calibmon.tables.dates import names_zone, parse_clock, parse_dates
 from calibmon.tables.numbers import Mask, blank_missing, parse_numbers, to_floats
 from calibmon.tables.options import ReadOptions, TableError
+from calibmon.tables.time_formats import TimeFormat
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # For each way to count time: its unit in microseconds, and its count at the start of 1970.
 _COUNTS = {
     "epoch": (SECOND, 0),
@@ -34,6 +33,14 @@ _SPELLED = (
     r"(?:(?:[ T_,]+| at )(?P<clock>\d\d?(?::\d\d.*| ?[AaPp]\.?[Mm].*|\d{0,4} ?(?:Z|z|UTC)))"
     r"|T(?P<basic>\d.*))?$"
 )
+_DATE = r"\d+[-./]\d+[-./]\d+"
+_BARE_HOUR = rf"^({_DATE}[ T]\d\d?)$"
+# A start with its end: after a time of day, between two dates, and as ISO 8601 has it.
+_RANGES = (
+    r"^(.*\d:\d\d.*?)\s+(?:[-–—]|to)\s+\w.*$",
+    rf"^({_DATE})\s+(?:[-–—]|to)\s+{_DATE}$",
+    r"^(\d{4}-\d\d-\d\d[^/]*)/(?:\d{4}-|P).*$",
+)
 _FIRST, _LAST = -62_135_596_800.0 * SECOND, 253_402_300_799.0 * SECOND  # the years 1 and 9999
 
 
@@ -41,30 +48,42 @@ class UndatedError(TableError):
     """The column holds small numbers, which put rows in order but do not say when they are."""
 
 
+class Times(NamedTuple):
+    """Times as they are written. Those without a zone are counted as if they were UTC."""
+
+    values: Floats  # NaN where missing or invalid
+    local: Mask | bool  # which of them name no zone
+    clock: Floats | None = None  # the time of day, where it was read apart from the date
+
+
 def parse_times(
     column: Any, name: str, options: ReadOptions, decimal: str | None
-) -> tuple[Floats, Mask]:
-    """The times, NaN where missing, and which cells are not times. No zone means UTC."""
+) -> tuple[Times, Mask]:
+    """The times, and which cells are not times."""
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
-        return _microseconds(column), np.zeros(len(column), bool)
+        local = not getattr(column.type, "tz", None)
+        return Times(_microseconds(column), local), np.zeros(len(column), bool)
     form = options.time_format
     # A code for missing may itself be a date.
-    if (
-        not (form or any(len(code) >= 10 for code in options.missing))
-        and (iso := _from_iso(column)) is not None
+    if not (form or any(len(code) >= 10 for code in options.missing)) and (
+        iso := _from_iso(column)
     ):
         return iso, np.zeros(len(column), bool)
     cells = blank_missing(column, options)
     if form in _COUNTS:
-        times = _from_count(_counts(cells, name, options, decimal), form)
+        times = Times(_from_count(_counts(cells, name, options, decimal), form), form == "excel")
     elif form:
-        times = _each(cells, lambda distinct: [_strptime(cell, form) for cell in distinct])
+        spelling = TimeFormat(form)
+        values = _each(cells, lambda distinct: list(map(spelling.parse, distinct)))
+        times = Times(values, not spelling.has_zone)
     elif _mostly(pc.match_substring_regex(cells[:1000], r"^-?\d+([.,]\d*)?([eE]\+?\d+)?$")):
         times = _from_numbers(cells, name, options, decimal)
     else:
         times = _from_text(cells, name, options)
-    times[(times < _FIRST) | (times > _LAST)] = np.nan
-    return times, np.isnan(times) & cells.is_valid().to_numpy()
+    if form and np.isnan(times.values).all():  # the format may be meant for another file or column
+        times = _from_iso(cells) or times
+    times.values[(times.values < _FIRST) | (times.values > _LAST)] = np.nan
+    return times, np.isnan(times.values) & cells.is_valid().to_numpy()
 
 
 def _counts(cells: Any, name: str, options: ReadOptions, decimal: str | None) -> Floats:
@@ -88,24 +107,23 @@ def _each(cells: Any, parse: Callable[[list[str]], Sequence[int | None]]) -> Flo
     return found
 
 
-def _strptime(cell: str, form: str) -> int | None:
-    with suppress(ValueError, OverflowError):
-        time = datetime.strptime(cell, form)
-        return (time.replace(tzinfo=time.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
-    return None
-
-
-def _from_iso(cells: Any) -> Floats | None:
+def _from_iso(cells: Any) -> Times | None:
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
             cells[:100].cast(pa.timestamp("us", zone))  # failing on a long column is slow
-            return _microseconds(cells.cast(pa.timestamp("us", zone)))
+            return Times(_microseconds(cells.cast(pa.timestamp("us", zone))), not zone)
     return None
 
 
-def _from_text(cells: Any, name: str, options: ReadOptions) -> Floats:
-    if (iso := _from_iso(cells)) is not None:
+def _from_text(cells: Any, name: str, options: ReadOptions) -> Times:
+    if iso := _from_iso(cells):
         return iso
+    for pattern in _RANGES:
+        if pc.any(pc.match_substring_regex(cells[:1000], pattern)).as_py():
+            options.note(f"column {show(name)} has ranges, and each was read as its start")
+            cells = pc.replace_substring_regex(cells, pattern, r"\1")
+    if pc.any(pc.match_substring_regex(cells[:1000], _BARE_HOUR)).as_py():
+        cells = pc.replace_substring_regex(cells, _BARE_HOUR, r"\1:00")
     parts = pc.extract_regex(cells, _SPELLED)
     clock = pc.binary_join_element_wise(
         *(pc.struct_field(parts, f) for f in ("clock", "basic")), ""
@@ -113,18 +131,20 @@ def _from_text(cells: Any, name: str, options: ReadOptions) -> Floats:
     return _from_parts(pc.struct_field(parts, "date"), clock, name, options)
 
 
-def _from_parts(date: Any, clock: Any, name: str, options: ReadOptions) -> Floats:
+def _from_parts(date: Any, clock: Any, name: str, options: ReadOptions) -> Times:
     days = _each(date, lambda distinct: parse_dates(distinct, name, options.date_order))
-    return days + _each(clock, lambda distinct: list(map(parse_clock, distinct)))
+    clocks = _each(clock, lambda distinct: list(map(parse_clock, distinct)))
+    local = _each(clock, lambda distinct: list(map(names_zone, distinct))) == 0
+    return Times(days + clocks, local, clocks)
 
 
-def _from_numbers(cells: Any, name: str, options: ReadOptions, decimal: str | None) -> Floats:
+def _from_numbers(cells: Any, name: str, options: ReadOptions, decimal: str | None) -> Times:
     example = show(cells.drop_null()[0].as_py())
     parts = pc.extract_regex(cells, _COMPACT)
     date, clock = pc.struct_field(parts, "date"), pc.struct_field(parts, "clock")
     compact = _from_parts(date, clock, name, options)
     # Only one epoch second in a hundred from 2027 on also reads as YYYYMMDDHH.
-    if np.isfinite(compact).sum() > 0.9 * (len(cells) - cells.null_count):
+    if np.isfinite(compact.values).sum() > 0.9 * (len(cells) - cells.null_count):
         if len(cells.drop_null()[0].as_py()) == 10:
             options.note(
                 f"in column {show(name)}, {example} was read as YYYYMMDDHH; "
@@ -136,11 +156,11 @@ def _from_numbers(cells: Any, name: str, options: ReadOptions, decimal: str | No
     for form, least in _SIZES.items():
         if least <= size < 100 * least:
             numbers[(numbers < 0) | (numbers >= 100 * least)] = np.nan
-            return _from_count(numbers, form)
+            return Times(_from_count(numbers, form), False)
     raise (UndatedError if abs(size) < 1e6 or _counts_up(numbers) else TableError)(
         f"column {show(name)} has numbers such as {example}, which do not say what time they are: "
         "give --time-format excel for spreadsheet dates, epoch for seconds since 1970, "
-        "or a format such as %d%m%Y"
+        "or a format such as %d%m%Y, or %G%V for ISO weeks"
     )
 
 

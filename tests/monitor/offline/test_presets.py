@@ -118,6 +118,43 @@ def test_a_hub_is_sent_as_sets_of_quantiles(cli, hub):
     assert case | {"value": TRUTH[0]} in records
 
 
+def test_each_horizon_of_a_pmf_is_sent_with_its_own_truth(cli, hub, tmp_path):
+    oracle = pd.read_csv(hub / "target-data" / "oracle-output.csv", dtype={"location": str})
+    oracle.loc[oracle.horizon == 1, "oracle_value"] -= 1
+    oracle.assign(oracle_value=oracle.oracle_value.abs()).to_csv("oracle.csv", index=False)
+    line = f"send {hub} --kind probability --verifications oracle.csv --where horizon>=0 --dry-run"
+    records = list(map(json.loads, cli(line).stdout.splitlines()))
+    truths = {(r["series"], r["value"]) for r in records if "kind" not in r}
+    assert {each for each in truths if each[0].startswith("US/rate change/up")} == {
+        ("US/rate change/up/0", 1),
+        ("US/rate change/up/1", 0),
+    }
+
+
+@pytest.mark.parametrize(
+    ("every", "step", "late", "leads"),
+    [
+        (7, 7, 10, ["168h", "336h"]),  # a round on Wednesday, with data up to ten days before
+        (7, 7, 2, ["120h", "288h"]),
+        (7, 7, 0, ["168h", "336h"]),
+        (7, 1, 0, ["24h", "48h"]),
+        (1, 1, 1, ["24h", "48h"]),
+    ],
+)
+def test_a_lead_reaches_back_to_the_last_data(found, every, step, late, leads):
+    ends = pd.date_range("2024-01-07", periods=5, freq=f"{every}D")
+    rows = [
+        (end + pd.Timedelta(days=late), h, end + pd.Timedelta(days=h * step), "mean", None, 1)
+        for end in ends
+        for h in (1, 2)
+    ]
+    names = ["origin_date", "horizon", "target_end_date", "output_type", "output_type_id", "value"]
+    table = pd.DataFrame(rows, columns=names)
+    table.to_csv("f.csv", index=False)
+    table[["target_end_date", "value"]].to_csv("o.csv", index=False)
+    assert [r["group"]["lead"] for r in found("f.csv --verifications o.csv")] == leads
+
+
 def test_target_data_without_a_target_verify_only_one(cli, found, hub):
     first = submission(1, 0)
     pd.concat([first, first.assign(target="ed visits")]).to_csv("f.csv", index=False)
@@ -176,6 +213,26 @@ def test_matched_pairs_are_sent_once_each(cli, met):
         case | {"model": "GFS", "kind": "mean", "lead_time": 432_000, "value": CENTRES[0]}
         in records
     )
+
+
+def test_of_a_stations_reports_the_nearest_is_kept(cli, found):
+    noon = "20240101_120000"
+    lines = [
+        f"V12 GFS NA 240000 {noon} {noon} 000000 20240101_{at} 20240101_{at} TMP K Z2 TMP K Z2 "
+        f"ADPSFC FULL NEAREST 1 NA NA NA NA MPR 4 1 KDEN 39.8 -104.7 NA NA 280 {y} NA NA NA"
+        for at, y in (("113000", 270), ("115300", 281), ("120000", "NA"), ("122000", 290))
+    ]
+    Path("a.stat").write_text("\n".join([SHARED, *lines]))
+    assert [(r["n"], r["bias"]) for r in found("a.stat")] == [(1, 1)]
+    assert '"value":281' in cli("send a.stat --dry-run").stdout
+    Path("p.stat").write_text(
+        Path("a.stat")
+        .read_text()
+        .replace("00 TMP K Z2 T", "00 PROB(TMP>280) K Z2 T")
+        .replace(" 280 ", " 0.4 ")
+    )
+    assert "give --kind probability and its --threshold" in cli("test p.stat", 2).stderr
+    assert found("p.stat --kind probability --threshold 280")[0]["bias"] == pytest.approx(0.6)
 
 
 def test_output_of_met_without_whole_pairs_is_named(cli, met):

@@ -1,9 +1,11 @@
 """Times, templates and filters."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from calibmon.display.formats import times_text
+from calibmon.model.zones import parse_zone
 from calibmon.tables.filters import Filter, select
 from calibmon.tables.options import TableError
 
@@ -122,3 +124,80 @@ def test_rows_that_are_filtered_out_are_not_checked(read):
     table = read("site,obs\na,1\nb,broken\n")
     select(table, [Filter.parse("site=a")])
     assert table.numbers("obs")[0] == 1
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2024-03-02 12:00 - 13:00",
+        "2024-03-02T12:00Z/2024-03-02T13:00Z",
+        "2024-03-02T12:00Z/PT1H",
+        "2 Mar 2024 12:00 to 2 Mar 2024 13:00",
+    ],
+)
+def test_a_range_is_its_start(read, cell):
+    assert times(read, [cell]) == NOONS[:1]
+
+
+@pytest.mark.parametrize(
+    ("form", "cell", "expected"),
+    [
+        ("%Y%W", "202409", "2024-02-26"),
+        ("%Y %U", "2024 9", "2024-03-03"),
+        ("%G-%V-%u", "2024-09-6", "2024-03-02"),
+        ("%d.%m.%Y", "2024-03-02", "2024-03-02"),
+    ],
+)
+def test_every_field_of_a_format_counts(read, form, cell, expected):
+    assert times(read, [cell], time_format=form) == [expected]
+
+
+@pytest.mark.parametrize("form", ["%Y%V", "%G%m", "%Y %H %p", "%Y%Y", "%Y%", "%Q", "iso", "%c %Y"])
+def test_a_format_that_cannot_work_is_refused(read, form):
+    with pytest.raises(TableError, match=r"--time-format.* cannot be used"):
+        times(read, ["2024"], time_format=form)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Santiago", "Australia/Lord_Howe"])
+@pytest.mark.parametrize("order", [["time", "site"], ["site", "time"], ["day", "site", "time"]])
+@pytest.mark.parametrize("rising", [True, False])
+def test_local_times_are_the_instants_that_pandas_wrote(read, zone, order, rising):
+    year = pd.date_range("2024-01-01", "2025-01-01", freq="15min", tz=zone)
+    changes = year[1:][np.diff(year.tz_localize(None) - year.tz_convert(None)) != np.timedelta64(0)]
+    near = year[np.logical_or.reduce([abs(year - at) < pd.Timedelta("3h") for at in changes])]
+    frame = pd.concat(pd.DataFrame({"time": near, "site": site}) for site in "abc")
+    frame["day"] = frame.time.dt.strftime("%d.%m.%Y %H:%M" if rising else "%Y-%m-%d %H:%M")
+    frame["wall"] = frame.time.dt.tz_localize(None)
+    frame = frame.sort_values([key.replace("day", "wall") for key in order], ascending=rising)
+    table = read(frame[["day", "site"]].to_csv(), time_zone=parse_zone(zone))
+    table.keys = ["site"]
+    np.testing.assert_array_equal(table.times("day"), frame.time.dt.as_unit("us").astype("int64"))
+
+
+def test_local_times_in_doubt_are_named(read, notes):
+    berlin = {"time_zone": parse_zone("europe/berlin")}
+    cells = ["2024-03-31 02:30", "2024-10-27 02:30", "2024-10-27 02:30Z"]
+    table = read("day\n" + "\n".join(cells), **berlin)
+    assert times_text(table.times("day")[1:]) == ["2024-10-27T00:30:00Z", "2024-10-27T02:30:00Z"]
+    assert np.isnan(table.times("day")[0])
+    assert "taken as the first" in notes[0]
+    assert "line 2, column 'day': '2024-03-31 02:30' never occurs in Europe/Berlin" in notes[1]
+    with pytest.raises(TableError, match="in no order"):
+        times(read, [f"2024-10-27 0{hour}:00" for hour in (4, 2, 5, 1, 2, 0, 3)], **berlin)
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"),
+    [
+        ("2024-11-03", range(1, 26)),
+        ("2024-11-03", [1, 2, *range(2, 25)]),
+        ("2024-03-10", range(1, 24)),
+        ("2024-03-10", [1, 2, *range(4, 25)]),
+    ],
+)
+def test_hours_that_are_counted_through_or_by_the_clock(read, day, hours):
+    eve = pd.Timestamp(day, tz="America/Chicago") - pd.Timedelta("24h")
+    cells = [f"{eve.date()} {hour}" for hour in range(1, 25)] + [f"{day} {hour}" for hour in hours]
+    ends = pd.date_range(eve, periods=len(cells) + 1, freq="h")[1:].tz_convert("UTC")
+    found = times(read, cells, time_zone=parse_zone("America/Chicago"))
+    assert found == ends.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()
