@@ -1,6 +1,7 @@
 """The rows of a text table: what is below the header, less the lines that are not rows."""
 
 import re
+from array import array
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,29 +68,31 @@ def _tidy(body: bytes, delimiter: str) -> bytes:
 
 def _blank_non_rows(
     data: Lines, start: int, header: bytes, layout: Layout, options: ReadOptions
-) -> tuple[memoryview, list[int]]:
+) -> tuple[memoryview, "array[int]"]:
     """Empties the lines that are not rows, and says which they are, counted from 0."""
     forms = [rb'(?:[ \t\x00%s]|"")*+' % re.escape(layout.delimiter.encode()), rb"```\w*"]
     if header:
         forms.append(re.escape(header.strip(b"\n")))
+    # In runs, since a spreadsheet may leave a million empty rows.
+    pattern = rb"(?:\n(?:%s)(?=\n)){1,1000}" % b"|".join(forms)
     if options.comment:
         mark = re.escape(options.comment.encode())
-        forms.append(rb" *+(?!%s)(?P<comment>%s).*" % (_SPREADSHEET_ERROR, mark))
-    pieces, blank, comments = [], [], []
-    view, line, end = memoryview(data), 0, start
-    pattern = rb"\n(?:%s)(?=\n)" % b"|".join(forms)
+        pattern += rb"|\n *+(?!%s)(?P<comment>%s).*" % (_SPREADSHEET_ERROR, mark)
     if data.find(b'"', start) >= 0 and re.compile(pattern).search(data, start):
         # A line inside a quoted cell is that cell's text, whatever it looks like.
         pattern += rb'|(?<=[\n%s])"[^"]*(?:""[^"]*)*"' % re.escape(layout.delimiter.encode())
+    pieces: list[bytes | memoryview] = []
+    blank, comments = array("q"), []
+    view, line, end = memoryview(data), 0, start
     for match in re.compile(pattern).finditer(data, start):
         if match[0].startswith(b'"'):
             continue
-        line += data[end : match.start()].count(b"\n")
-        blank.append(line)
+        line, run = line + data[end : match.start()].count(b"\n"), match[0].count(b"\n")
+        blank.extend(range(line, line + run))
         if match.lastgroup:
             comments.append(line + layout.skipped + 1)
-        pieces.append(view[end : match.start() + 1])
-        line, end = line + 1, match.end()
+        pieces += view[end : match.start()], b"\n" * run
+        line, end = line + run, match.end()
     if comments:
         options.note(
             f"{count(len(comments), 'comment line')} among the rows skipped, from line "
