@@ -9,18 +9,12 @@ from typing import Any, NamedTuple
 import typer
 
 from calibmon.cli.client import Client
-from calibmon.model.records import LABELS, denoise, denoise_level, parse_threshold
-from calibmon.model.times import parse_duration
+from calibmon.model.records import LABELS, parse_label
 
 StreamLabels = dict[str, str]
 
 LISTED = 20
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
-_WANTED = {
-    "level": "a number",
-    "threshold": 'a number, or one such as ">=0.2"',
-    "lead": "a duration, such as 24h",
-}
 
 
 class Held(NamedTuple):
@@ -33,21 +27,28 @@ def select(
     wanted: Mapping[str, str | None],
     several: bool = False,
     patterns: bool = False,
+    tags: Sequence[str] = (),
 ) -> list[Held]:
     """The streams that have the wanted labels; None takes any. At least one, or raises.
 
-    With `patterns`, a series or model that no stream has may be one, which allows several.
+    With `patterns`, a series or model that no stream has may be one, which allows several. `tags`
+    are each NAME=VALUE, and with them the series may be left out.
     """
     given = {label: _meaning(label, text) for label, text in wanted.items() if text is not None}
-    series = str(given.pop("series"))
+    if odd := [tag for tag in tags if "=" not in tag]:
+        raise ValueError(f"--tag {odd[0]!r} needs a name and a value, as in --tag region=north")
+    series = given.pop("series", None)
     # The service searches for text, so it gets a part that every match has.
-    listed = _listed(clients, max(_WILDCARD.split(series), key=len))
-    streams, by_pattern = _named(listed, "series", series, patterns)
+    streams = _listed(clients, max(_WILDCARD.split(series or ""), key=len), tags)
+    by_pattern = patterns and bool(tags)
+    if series is not None:
+        streams, by_pattern = _named(streams, "series", series, patterns)
     if not streams:
-        raise ValueError(f"the service holds no stream of the series {series!r}")
+        which = [f"of the series {series!r}"] * (series is not None) + [f"with {t}" for t in tags]
+        raise ValueError(f"the service holds no stream {' '.join(which)}")
     found, several = streams, several or by_pattern
     if "model" in given:
-        found, by_pattern = _named(found, "model", str(given.pop("model")), patterns)
+        found, by_pattern = _named(found, "model", given.pop("model"), patterns)
         several |= by_pattern
     found = [
         stream
@@ -87,12 +88,14 @@ def listing(streams: list[Held]) -> str:
     return "".join(f"\n  {line}" for line in lines)
 
 
-def _listed(clients: Sequence[Client], search: str) -> list[Held]:
+def _listed(clients: Sequence[Client], search: str, tags: Sequence[str]) -> list[Held]:
     streams: list[Held] = []
     seen, total = set[int](), 0
     for client in clients:
         try:
-            answer = client.request("GET", "/api/v1/streams", {"q": search}).json()
+            query: Any = {"q": search} | ({"tag": list(tags)} if tags else {})
+            answer = client.request("GET", "/api/v1/streams", query).json()
+            ignores_tags = any("tags" not in stream for stream in answer["streams"])
             streams += (Held(_labels(stream), client) for stream in answer["streams"])
             if partitions := answer.get("partitions"):
                 seen, total = seen | set(partitions["own"]), partitions["total"]
@@ -100,6 +103,8 @@ def _listed(clients: Sequence[Client], search: str) -> list[Held]:
             raise ValueError(
                 "the answer is no list of streams; is calibmon at this address?"
             ) from None
+        if tags and ignores_tags:
+            raise ValueError(f"{client.shown} runs a release before 0.3, which knows no --tag")
     if len(seen) < total:
         typer.echo(
             f"Warning: this reaches {len(seen)} of the group's {total} partitions. "
@@ -125,16 +130,9 @@ def _labels(stream: Mapping[str, Any]) -> StreamLabels:
     }
 
 
-def _meaning(label: str, text: str) -> object:
+def _meaning(label: str, text: str) -> str:
     """So that 1d finds 24h, .90 finds 0.9, and >0 finds 0."""
     try:
-        if text and label == "level":
-            return denoise_level(float(text))
-        if text and label == "threshold":
-            number, event = parse_threshold(text)
-            return denoise(number), event
-        if text and label == "lead":
-            return parse_duration(text, signed=True)
-    except ValueError:
-        raise ValueError(f"--{label} must be {_WANTED[label]}") from None
-    return text.lower() if label == "kind" else text
+        return parse_label(label, text.lower() if label == "kind" else text)
+    except ValueError as error:
+        raise ValueError(f"--{error}") from None

@@ -12,7 +12,7 @@ from calibmon.offline.levels import lead_labels
 from calibmon.offline.presets import Preset
 from calibmon.support.text import show
 from calibmon.tables.files import TableFiles
-from calibmon.tables.names import Wanted, listing
+from calibmon.tables.names import INDEX, Wanted, fold, listing
 from calibmon.tables.numbers import parse_number
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table
@@ -69,7 +69,9 @@ class Hub(Preset):
             "horizon",
             "model_id",
         }
-        self._tasks = [name for name in first.names if name and name not in known]
+        known = {fold(name) for name in (*known, INDEX) if name}
+        names = ("location" if fold(name) == "location" else name for name in first.names)
+        self._tasks = [name for name in names if name and fold(name) not in known]
         self._unjoined: list[str] = []
         self._model = "model_id" if first.has("model_id") else "@folder"
         self.columns = [*MARKS[:2], "as_of", *self._tasks, *filter(None, [self._issue_time])]

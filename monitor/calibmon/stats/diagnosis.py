@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from calibmon.model.kinds import KINDS, Kind
+from calibmon.support.text import figure
 
 # In the order of the kernels' codes.
 _EXPLANATIONS = {
@@ -50,7 +51,8 @@ def describe(
         return "there is nothing to compare"
     if peak_deviation == 0:
         return "forecasts and verifications agree"
-    fault, deviation = KINDS[kind].faults[bool(peak_deviation < 0)], f"{peak_deviation:+.3g}"
+    fault = KINDS[kind].faults[bool(peak_deviation < 0)]
+    deviation = "+" * bool(peak_deviation > 0) + figure(peak_deviation, 3)
     if math.isnan(coverage):
         subject = KINDS[kind].up_to
         return f"{subject} {forecast_text(peak_forecast)} {fault} (deviation {deviation})"
@@ -61,7 +63,7 @@ def describe(
 
 
 def forecast_text(number: float) -> str:
-    return f"{number:.0f}" if 1e4 <= abs(number) < 1e9 else f"{number + 0.0:.4g}"
+    return figure(number, 4)
 
 
 def _per_cent(share: float) -> str:

@@ -42,6 +42,14 @@ def show(value: object) -> str:
     return text[:_SHOWN] + "…" * (len(text) > _SHOWN)
 
 
+def figure(number: float, digits: int) -> str:
+    """So many significant digits, but all those before the point: 0.0123, 17.3 and 23,456."""
+    if not 1e-4 <= abs(number) < 1e15:
+        return f"{number + 0.0:.{digits}g}"
+    rounded = float(f"{number:.{digits}g}")
+    return f"{number:,.0f}" if abs(rounded) >= 10**digits else f"{rounded:,.15g}"
+
+
 def printable(text: str) -> str:
     """For a terminal: a name from a message or a file must not steer it."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from calibmon.model.records import Floats
 from calibmon.model.times import DAY
 from calibmon.support.text import show
 from calibmon.tables.filters import meaning
+from calibmon.tables.names import fold
 from calibmon.tables.numbers import Mask
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table, combine
@@ -92,8 +93,9 @@ def _shared_key(left: Table, ours: str, right: Table, theirs: str, time: str | N
     """Both tables' cells as numbers that are equal where they mean the same; NaN if empty."""
     sides = ((left, ours), (right, theirs))
     texts = [table.labels(name) for table, name in sides]
-    if ours == time or all(_DATE.match(max(text.values)) for text in texts):
-        with suppress(UndatedError):
+    dated = [bool(_DATE.match(max(text.values))) for text in texts]
+    if ours == time or all(dated) or (any(dated) and fold(ours) == fold(theirs)):
+        with nullcontext() if any(dated) else suppress(UndatedError):  # both may count steps
             times = np.concatenate([table.times(name) for table, name in sides])
             if left.zoned[ours] != right.zoned[theirs] and np.nansum(times % DAY):
                 side, flag = _ZONE_FLAGS[left.zoned[ours]]

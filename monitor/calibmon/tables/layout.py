@@ -190,7 +190,11 @@ def _headless(lines: list[str], delimiters: tuple[str, ...], options: ReadOption
         Layout(mark, names, None, 0, [row for _, row in _rows(lines, mark, options.comment)])
         for mark in delimiters
     ]
-    return max(layouts, key=lambda layout: sum(len(row) == len(names) for row in layout.sample))
+    # Each line may end with a delimiter.
+    layouts += [
+        replace(each, names=[*names, ""]) for each in layouts if not any(r[-1] for r in each.sample)
+    ]
+    return max(layouts, key=lambda each: sum(len(row) == len(each.names) for row in each.sample))
 
 
 def _printed_index(layout: Layout) -> str | None:

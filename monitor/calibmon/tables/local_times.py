@@ -62,7 +62,7 @@ def _second_round(clocks: list[float]) -> Mask:
 
 def counts_hours(clock: Floats) -> bool:
     """Whether times of day are the hours 1 to 24, each named by its end."""
-    hours = clock[~np.isnan(clock)] / HOUR
+    hours = clock / HOUR
     return bool(len(hours) and hours.min() == 1 and hours.max() >= 24 and not (hours % 1).any())
 
 

@@ -116,6 +116,8 @@ def parse_numbers(
 def word_mend(word: str, numeric: Mask) -> str:
     """What to do about a verification that is a word. Calling it missing is the last resort."""
     word = word.strip()[:60]
+    if word.startswith("#"):  # a spreadsheet's error
+        return f"If nothing was measured there, give --missing {shlex.quote(word)}"
     if _TRACE.fullmatch(word) and numeric.any():
         return f"If it is a trace, give it its value with --outcomes {shlex.quote(word + '=0')}"
     return (

@@ -211,7 +211,7 @@ class Table:
             return combine([self.selected.astype(np.intp), *others])
 
         local, clock = np.where(written.local, written.values, np.nan), written.clock
-        if clock is not None and local_times.counts_hours(np.where(written.local, clock, np.nan)):
+        if clock is not None and local_times.counts_hours(clock[~np.isnan(local)]):
             self.options.note(
                 f"column {show(name)} counts hours from 1, and each was read as its end; "
                 "a monitor's join.shift moves verifications to the start"

@@ -41,7 +41,7 @@ class TimeFormat:
 
     def parse(self, cell: str) -> int | None:
         """Microseconds since 1970, or None."""
-        for text in dict.fromkeys([cell, re.split(_TO, cell)[0]]):
+        for text in dict.fromkeys([cell, re.split(_TO, cell)[0], cell.removesuffix(".0")]):
             try:
                 time = datetime.strptime(text + self._day, self._form)
             except (ValueError, OverflowError):

@@ -34,7 +34,7 @@ _SPELLED = (
     r"|T(?P<basic>\d.*))?$"
 )
 _DATE = r"\d+[-./]\d+[-./]\d+"
-_BARE_HOUR = rf"^({_DATE}[ T]\d\d?)$"
+_BARE_HOUR = rf"^((?:{_DATE}|\d+-\pL+-\d+|.*\pL.* \d{{4}})[ T]\d\d?)(?:\.0)?$"
 # A start with its end: after a time of day, between two dates, and as ISO 8601 has it.
 _RANGES = (
     r"^(.*\d:\d\d.*?)\s+(?:[-–—]|to)\s+\w.*$",

@@ -87,6 +87,46 @@ def test_local_times_without_their_zone_do_not_pass_in_silence(cli):
     assert "were taken as UTC; if they are local, give --verifications-time-zone" in notes
 
 
+@pytest.mark.parametrize(
+    ("file", "line", "change"),
+    [
+        ("hour-ending.csv", "{hours}", lambda t: t.assign(HE=t.HE * 1.0)),
+        (
+            "hour-ending.csv",
+            "{hours}",
+            lambda t: t.assign(date=pd.to_datetime(t.date).dt.strftime("%d %b %Y")),
+        ),
+        (
+            "hour-ending.csv",
+            "{hours}",
+            lambda t: pd.concat([t, t[:1].assign(date="Total", HE=999)]),
+        ),
+        (
+            "year-week.csv",
+            "{mean} --time epiweek --time-format %G%V",
+            lambda t: t.assign(epiweek=t.epiweek * 1.0),
+        ),
+        (
+            "hub/model-output/team-a/all.csv",
+            "--verifications hub/target.csv",
+            lambda t: t.rename(columns=str.upper),
+        ),
+    ],
+)
+def test_a_case_that_is_saved_otherwise_gives_the_same(found, file, line, change):
+    line = line.format(mean=MEAN, hours=f"{MEAN} --time '{{date}} {{HE}}' --time-zone {BERLIN}")
+    change(pd.read_csv(file)).to_csv("t.csv", sep=";", index=False)
+    assert found(f"t.csv {line}") == found(f"{file} {line}")
+
+
+def test_spreadsheet_dates_beside_written_ones_are_named(cli, found, write):
+    write(day=[45952, 45953], fc=[1, 2])
+    Path("o.csv").write_text("2025-10-22,1,\n2025-10-23,3,\n")
+    line = f"t.csv {MEAN} --verifications o.csv --on day --header day,obs"
+    assert "--time-format excel" in cli(f"test {line}", 2).stderr
+    assert found(f"{line} --time-format excel")[0]["bias"] == 0.5
+
+
 def test_lo_and_hi_bound_an_interval(found):
     line = "lo-hi.csv --observed y --time ds --quantiles"
     kinds = [(r["kind"], r["level"]) for r in found(f"{line} net*")]
