@@ -36,13 +36,13 @@ PENDING, UNMATCHED, SERVED, PAIRED, LOOSE = range(STATES)
 ID_BASE = 257
 
 _STATE_SHIFT, _EXTRA_SHIFT, _HASH_SHIFT = 8, 12, 16
-_LENGTH_MASK, _STATE_MASK, _EXTRA_MASK = 0xFF, 0xF00, 0xF000
+LENGTH_MASK, _STATE_MASK, _EXTRA_MASK = 0xFF, 0xF00, 0xF000
 _TURNS = 16
 
 
 @inline
 def id_words(case: Case) -> int:
-    return case.tag & _LENGTH_MASK
+    return case.tag & LENGTH_MASK
 
 
 @inline
@@ -219,6 +219,7 @@ def free(heap: Heap, at: int) -> None:
 def evict(heap: Heap, at: int) -> None:
     case = case_at(heap, at)
     heap[EVICTED + state_of(case)] += 1
+    queue_of(heap, case.owner, state_of(case)).evicted += 1
     if state_of(case) == SERVED:
         series = series_at(heap, case.owner)
         series.forgotten = case.time if case.time > series.forgotten else series.forgotten

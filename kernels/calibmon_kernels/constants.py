@@ -4,7 +4,11 @@ WIDTH = 32  # lanes in a SIMD row
 
 PROBABILITY, MEAN, QUANTILE, INTERVAL = range(4)
 # How a verification compares with the threshold of an event.
-ABOVE, AT_LEAST, BELOW, AT_MOST = range(4)
+ABOVE, AT_LEAST, BELOW, AT_MOST, EQUAL = range(5)
+# A verification from here on is the code of a word, such as the name of a class.
+FIRST_CODE = 2.0**400
+# In microseconds. A forecast that is valid further ahead of the clock than this cannot be verified.
+FURTHEST_AHEAD = 366 * 86_400e6
 
 # Why a window is not testable.
 TESTABLE, TOO_FEW_PAIRS, TOO_SHORT_FOR_OVERLAP, TOO_FEW_EVENTS, TOO_FEW_WET_CASES = range(5)

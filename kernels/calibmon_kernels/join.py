@@ -1,6 +1,6 @@
 """Takes a batch of records for many streams, and joins forecasts with their verifications."""
 
-from math import isnan, nan
+from math import inf, isnan, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,13 @@ from calibmon_kernels import case_index, cases, nearest, pairs, prefetching, tal
 from calibmon_kernels.alert import take_sample
 from calibmon_kernels.allocator import has_room
 from calibmon_kernels.cases import PAIRED, PENDING, SERVED, UNMATCHED
-from calibmon_kernels.constants import PROBABILITY
+from calibmon_kernels.constants import EQUAL, FIRST_CODE, FURTHEST_AHEAD, PROBABILITY
 from calibmon_kernels.jit import inline, inner, kernel
 from calibmon_kernels.layout import (
     INTERVAL,
     INTERVAL_WORDS,
     PROBE,
+    Series,
     Stream,
     case_at,
     header_at,
@@ -54,7 +55,8 @@ def apply(
         owners: A forecast's stream, minus a verification's series, or 0 to skip the row.
         interval: As in a batch, or with no columns.
         text, bounds: Row i has the id text[bounds[i]:bounds[i + 1]].
-        refused: Set to the verification where a row shows that it should have been 0 or 1.
+        refused: Set to the verification where a row shows that a stream cannot take it, or to
+            infinity where the forecast that it meets is dated far ahead.
         trace: Unless it is empty, it gets every window's verdict after every change.
     """
     heap = as_heap(words)
@@ -98,9 +100,13 @@ def _take_forecast(
     """Whether the stream's pairs have changed, and the verification if it is refused."""
     stream, header = stream_at(heap, at), header_at(heap, 0)
     series = series_at(heap, stream.series)
-    stream.last_record = header.now
+    if not header.releasing:
+        stream.last_record = header.now
     forecast = nan if time < stream.since else forecast
     case, position = _look_up(heap, at)
+    far_ahead = _is_far_ahead(heap, time) and not isnan(forecast)
+    if far_ahead and position >= 0:
+        return False, inf
     if not isnan(forecast):
         is_new = not case and position < 0
         if is_new and series.index:
@@ -118,7 +124,14 @@ def _take_forecast(
     elif time <= series.forgotten:
         observed = _recall(heap, stream.series)
 
-    if not isnan(observed) and (position >= 0 or not isnan(forecast)):
+    if far_ahead or (position < 0 and _must_wait(heap, series, time)):
+        wrong = inf if far_ahead and not isnan(observed) else nan
+        observed = nan
+    elif header.releasing and isnan(observed):
+        observed = series.default
+        if not _fits(stream, observed):  # it keeps its place in the queue
+            return False, nan
+    elif not isnan(observed) and (position >= 0 or not isnan(forecast)):
         mark = case_at(heap, held).basis if held else nan
         if not _fits(stream, observed) and mark != _REFUSED:
             wrong, mark = observed, _REFUSED
@@ -128,6 +141,22 @@ def _take_forecast(
             _serve(heap, stream.series, held, time, observed, mark)
     pair = time, forecast, observed, basis
     return _replace(heap, at, case, position, pair, verified_at), wrong
+
+
+@inline
+def _must_wait(heap: Heap, series: Series, time: float) -> bool:
+    """Whether a forecast may not be paired yet.
+
+    Under a default, real verifications are paired only together with the defaults. Alone they
+    would look as if the event always happened.
+    """
+    return time > series.mature or not (isnan(series.default) or header_at(heap, 0).releasing)
+
+
+@inline
+def _is_far_ahead(heap: Heap, time: float) -> bool:
+    """Only a case with an id can be, since a verification's own time is checked when it is read."""
+    return case_at(heap, PROBE).tag != 0 and time > header_at(heap, 0).now * 1e6 + FURTHEST_AHEAD
 
 
 @inline
@@ -174,7 +203,12 @@ def _take_verification(
         if case or position >= 0:
             if not _fits(stream_at(heap, stream), observed) and not isnan(observed):
                 refused[row] = observed
-            if _verify(heap, stream, case, position, observed, time) and len(trace):
+            valid = case_at(heap, case).time if case else probe.time
+            if position < 0 and _is_far_ahead(heap, valid) and not isnan(observed):
+                refused[row] = inf
+            elif position < 0 and _must_wait(heap, series, valid):
+                stream_at(heap, stream).last_record = header.now
+            elif _verify(heap, stream, case, position, observed, time) and len(trace):
                 trace_stream(heap, stream, row, trace)
         else:
             wasted += 1
@@ -183,6 +217,8 @@ def _take_verification(
     case_index.count_waste(heap, at, wasted)
 
     before = before if held or series.step else header.replaced
+    if not held and before == series.default:  # to replace a default is no revision
+        before = nan
     if not isnan(value) and value != before:
         tally.count(series.overwritten, not isnan(before))
         header.revised_verifications += not isnan(before)
@@ -226,7 +262,7 @@ def _hold(heap: Heap, series: int, held: int, observed: float, refused: bool) ->
 def _fits(stream: Stream, observed: float) -> bool:
     if stream.kind == PROBABILITY and isnan(stream.threshold):
         return observed == 0 or observed == 1
-    return not isnan(observed)
+    return not isnan(observed) if stream.event == EQUAL else observed < FIRST_CODE
 
 
 @inner
@@ -305,6 +341,11 @@ def _replace(
     """Let new values take the place of what `_look_up` found. True if pairs have changed."""
     stream, header = stream_at(heap, at), header_at(heap, 0)
     time, forecast, observed, basis = pair
+    period = series_at(heap, stream.series).period
+    if period and stream.kind != PROBABILITY and observed < FIRST_CODE:
+        centre = (forecast + heap[INTERVAL]) / 2 if pairs.has_intervals(stream) else forecast
+        observed -= period * np.floor((observed - centre) / period + 0.5)
+        pair = time, forecast, observed, basis
     changed = position >= 0
     if changed:
         row = row_at(heap, stream, position)

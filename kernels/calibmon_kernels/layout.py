@@ -15,6 +15,7 @@ class Queue(Struct):
     count: int
     limit: int
     extra: int  # words that each of them has after its id
+    evicted: int  # how many it has lost to a limit
 
 
 class Tally(Struct):
@@ -47,7 +48,7 @@ class Stream(Struct):
     kind: int
     level: float
     threshold: float  # NaN if verifications are 0 or 1
-    event: int  # how a verification compares with it: >, >=, < or <=
+    event: int  # how a verification compares with it: >, >=, <, <= or ==
     lead: float  # 0 if there is none
     windows: int
     series: int
@@ -70,6 +71,12 @@ class Series(Struct):
     newest: float  # the latest valid time of any verification
     step: float  # 0 unless the nearest verification stands for each step
     tolerance: float
+    period: float  # 0 unless its values lie on a circle
+    low: float  # the bounds of `clip`, to which its records are held before they come here
+    high: float
+    mature: float  # forecasts that are valid after this wait, even if they have a verification
+    default: float  # the verification of a mature case that has none, or NaN
+    last_record: float  # when a verification last came, in epoch seconds
     overwritten: Tally  # verifications that replaced a different one
     index: int  # see case_index.py, as for the next two
     wasted: int
@@ -101,6 +108,7 @@ class Header(Struct):
     salt: int
     digest: int  # of the case that is being looked for
     now: float
+    releasing: int  # 1 while the batch consists of waiting forecasts that have become mature
     # Where a batch goes on after it has stopped for more room.
     cursor: int
     met: float  # the latest valid time of the forecasts that the verification has met

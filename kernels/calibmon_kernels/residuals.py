@@ -8,6 +8,7 @@ from calibmon_kernels.constants import (
     ABOVE,
     AT_LEAST,
     BELOW,
+    EQUAL,
     INTERVAL,
     MEAN,
     PROBABILITY,
@@ -60,6 +61,8 @@ def outcome(heap: Heap, stream: Stream, row: int) -> float:
         return observed - normal_of(heap, stream, row)
     if isnan(stream.threshold):
         return observed
+    if stream.event == EQUAL:
+        return 1.0 * (observed == stream.threshold)
     # An ensemble's members are gone, so its event keeps the normal they were counted from.
     basis = basis_of(heap, stream, row)
     bound = stream.threshold + (normal_of(heap, stream, row) if isnan(basis) else basis)

@@ -69,6 +69,7 @@ def _overdue(heap: Heap, stream: Stream, series: Series, now: float) -> tuple[in
     due = series.newest
     if not series.served.count and series.forgotten == -inf:
         due = max(due, now - _DAY)
+    due = min(due, series.mature) if isnan(series.default) else -inf
     at, looks = stream.pending.oldest, _LOOKS
     while at and looks and case_at(heap, at).time > due:
         at, looks = case_at(heap, at).newer, looks - 1

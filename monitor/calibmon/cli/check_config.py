@@ -21,6 +21,7 @@ def command(
     from calibmon.config import load
     from calibmon.config.doubts import doubts, hidden_streams
     from calibmon.state.inventory import stored_series
+    from calibmon.tags import load_tags
 
     class Dumper(yaml.SafeDumper):
         def represent_list(self, data: object) -> yaml.SequenceNode:
@@ -30,6 +31,7 @@ def command(
 
     Dumper.add_representer(list, Dumper.represent_list)
     settings = load(file)
+    load_tags(settings)  # which checks them
     in_force = settings.model_dump(mode="json")
     text = yaml.dump(in_force, Dumper=Dumper, sort_keys=False, allow_unicode=True, width=2**20)
     typer.echo(text, nl=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calibmon.cli.client import CaFile, TokenFile, Urls, reach
+from calibmon.cli.client import CaFile, Client, ServiceError, TokenFile, Urls, reach
 from calibmon.cli.naming import Labels, names_streams
 
 if TYPE_CHECKING:
@@ -32,12 +32,29 @@ def remove(
     token_file: TokenFile = None,
     ca_file: CaFile = None,
 ) -> None:
-    """Remove retired streams and their pairs from a running service."""
-    from calibmon.cli.selection import select
+    """Remove retired streams and their pairs from a running service.
+
+    With `--series` alone, this also takes series that have verifications but no stream.
+    """
+    from calibmon.cli.selection import name_of, select
 
     with reach(url, token_file, ca_file) as clients:
-        streams = select(clients, labels, several=every, patterns=True)
-        if _agreed(streams, "removing", "Remove {} for good?", yes, dry_run):
+        bare = [found for client in clients for found in _bare_series(client, labels)]
+        try:
+            streams = select(clients, labels, several=every, patterns=True)
+        except ValueError:
+            if not bare:
+                raise
+            streams = []
+        # The very name of a series means only that one, whatever characters it holds.
+        if any(each.labels["series"] == (name := labels["series"]) for each in streams + bare):
+            streams, bare = (
+                [e for e in own if e.labels["series"] == name] for own in (streams, bare)
+            )
+        if _agreed(streams + bare, "removing", "Remove {} for good?", yes, dry_run):
+            for series, client in bare:
+                if _remove_series(client, series["series"], dry_run=False):
+                    typer.echo(f"Removed {name_of(series)}, which had no stream")
             _carry_out(streams, "remove", "Removed", {})
 
 
@@ -78,6 +95,23 @@ def reset(
         question = f"Drop the pairs before {start} from {{}} for good?"
         if _agreed(streams, "resetting", question, yes, dry_run):
             _carry_out(streams, "reset", "Reset", {"since": start})
+
+
+def _bare_series(client: Client, labels: Labels) -> list["Held"]:
+    from calibmon.cli.selection import Held
+
+    if [name for name, text in labels.items() if text is not None] != ["series"]:
+        return []
+    try:
+        names = _remove_series(client, labels["series"], dry_run=True)
+    except ServiceError:  # an earlier release, or a token that may only list
+        return []
+    return [Held({"series": name}, client) for name in names]
+
+
+def _remove_series(client: Client, series: str | None, dry_run: bool) -> list[str]:
+    body = json.dumps({"series": series, "dry_run": dry_run}).encode()
+    return list(client.request("POST", "/api/v1/series/remove", content=body).json()["series"])
 
 
 def _agreed(streams: list["Held"], action: str, question: str, yes: bool, dry_run: bool) -> bool:

@@ -1,13 +1,13 @@
 """The settings that say how a series' verifications come: `join`, `maturity` and `outcomes`."""
 
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
 from calibmon.config.base import Section
 from calibmon.config.values import Duration, SignedDuration, Step, Value
 from calibmon.model.times import DAY
+from calibmon.model.zones import parse_zone
 
 
 class Join(Section):
@@ -31,10 +31,9 @@ class Join(Section):
     @field_validator("zone")
     @classmethod
     def _is_a_zone(cls, zone: str | None) -> str | None:
-        try:
-            return zone if zone is None else ZoneInfo(zone).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError("write the name of a time zone, such as Europe/Berlin") from None
+        if zone is not None:
+            parse_zone(zone)
+        return zone
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:

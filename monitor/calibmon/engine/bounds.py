@@ -23,6 +23,8 @@ def enforce(registry: Registry) -> list[Trim]:
         junk = queues.lengths(registry, never_paired=True)
         trims.append(_level(junk, max(goal // 2, int(junk.counts.sum()) - (held - goal))))
         trims.append(_level(queues.lengths(registry), goal))
+    if sum(map(len, registry.readings.values())) > limits.max_unmatched:
+        trims.append(_level_readings(registry, int(_REFILL * limits.max_unmatched)))
     return [trim for trim in trims if trim.series]
 
 
@@ -31,6 +33,14 @@ def _level(lengths: queues.Lengths, goal: int, served: bool = False) -> Trim:
     length = _longest_within(lengths.counts, goal)
     trim = Trim(lengths.series_above(length), served, length)
     queues.carry_out(lengths.registry, trim)
+    return trim
+
+
+def _level_readings(registry: Registry, goal: int) -> Trim:
+    counts = {name: len(readings) for name, readings in registry.readings.items()}
+    length = _longest_within(np.fromiter(counts.values(), np.int64), goal)
+    trim = Trim([name for name, count in counts.items() if count > length], False, length, True)
+    queues.carry_out(registry, trim)
     return trim
 
 

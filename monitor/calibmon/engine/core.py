@@ -2,29 +2,24 @@
 
 import math
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.config.settings import Settings
-from calibmon.engine import bounds, editing
-from calibmon.heap import queues, readout, transfer
+from calibmon.engine import bounds, editing, refusing, words
+from calibmon.engine.maturing import Maturing
+from calibmon.engine.preparing import Prepared, prepare
+from calibmon.heap import queues, readout, transfer, waiting
 from calibmon.heap.checkpoints import SeriesCheckpoint, Trim
-from calibmon.heap.intake import join
+from calibmon.heap.intake import Joined, join
 from calibmon.heap.registry import Registry
 from calibmon.incidents.incident import Incident, IncidentTrace
 from calibmon.model.records import SECOND, Batch, Rejection, Side, StreamKey, series_of
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.stats.finding import Finding
-from calibmon.support.text import show
-
-_REFUSALS = {
-    "no_monitor": "no monitor's pattern matches series {}",
-    "too_many_streams": "series {} would open a stream beyond limits.max_streams",
-    "too_many_series": "series {} has no stream yet, and limits.max_streams others have none",
-}
 
 
 @dataclass(frozen=True)
@@ -34,48 +29,95 @@ class Outcome:
     revised: dict[Side, int]  # records that replaced a different value
     pairs: int  # new ones
     trace: NDArray[np.void]
-    # What `replay` needs to do the same again.
+    # What `replay` or `release` needs to do the same again.
     admitted: Batch
     trims: list[Trim]
+    unnamed_classes: int = 0  # verifications that are none of their series' classes
+    mature: dict[str, float] = field(default_factory=dict)  # by series
 
 
 class Engine:
     def __init__(self, settings: Settings) -> None:
         self.registry = Registry(settings)
+        self._maturing = Maturing(self.registry)
         # Stored series that no monitor matches now. They wait, untouched, until one does.
         self._dormant: dict[str, SeriesCheckpoint] = {}
 
     def apply(self, batch: Batch, now: float | None = None, trace: bool = False) -> Outcome:
-        """Join a batch and update the windows. `now` is in epoch seconds."""
-        registry = self.registry
-        before = queues.evicted(registry)
+        """Join a batch and update the windows. `now` is in epoch seconds. Call `mature` next."""
+        registry, evicted_before = self.registry, queues.evicted(self.registry)
+        # 1. Open the streams and series that are new, and set aside the rows that are refused.
         owners, refusals = registry.admit(batch.targets, limited=True)
-        joined = join(registry, batch, owners, time.time() if now is None else now, trace)
+        words.remember(registry, batch)
+        rejections = refusing.of_targets(batch, refusals)
+        rejections += refusing.of_words(batch, words.misplaced(registry, batch), registry.words)
+        admitted, rows = batch, np.arange(len(batch))
+        if rejections:
+            rows = np.delete(rows, [rejection.index for rejection in rejections])
+            admitted = batch.take(rows)
+            owners, _ = registry.admit(admitted.targets, limited=False)
+        # 2. Shift, aggregate and clip, and then join.
+        prepared = self._prepare(admitted)
+        joined = join(registry, prepared.batch, owners, time.time() if now is None else now, trace)
+        # 3. Keep what is held within its limits.
         trims = bounds.enforce(registry)
-        evicted = {side: count - before[side] for side, count in queues.evicted(registry).items()}
 
-        rejections = [_not_binary(batch, row, value) for row, value in joined.not_binary.items()]
-        admitted = batch
-        if refusals:
-            is_refused = np.isin(batch.target, list(refusals))
-            admitted = batch.take(np.flatnonzero(~is_refused))
-            rejections += _refused(batch, np.flatnonzero(is_refused), refusals)
-            rejections.sort(key=lambda rejection: rejection.index)
+        evicted = {side: n - evicted_before[side] for side, n in queues.evicted(registry).items()}
+        evicted["verification"] += prepared.too_old
+        rows = rows if prepared.source is None else rows[prepared.source]
+        joined.trace["row"] = rows[joined.trace["row"]]
+        misfits = {int(rows[row]): value for row, value in joined.misfits.items()}
+        rejections += refusing.of_misfits(batch, misfits, registry.words)
+        rejections.sort(key=lambda rejection: rejection.index)
+        unnamed = words.count_unnamed(registry, admitted)
         return Outcome(
-            rejections, evicted, joined.revised, joined.pairs, joined.trace, admitted, trims
+            rejections,
+            evicted,
+            joined.revised,
+            joined.pairs,
+            joined.trace,
+            admitted,
+            trims,
+            unnamed,
         )
+
+    def mature(
+        self, now: float | None = None, caught_up: float = math.inf, trace: bool = False
+    ) -> Outcome | None:
+        """Pair the forecasts that have become mature, or return None if there is nothing to do.
+
+        All verifications that were sent before `caught_up` have been applied. Defaults wait for it.
+        """
+        now = time.time() if now is None else now
+        if not (release := self._maturing.find(now, caught_up)):
+            return None
+        joined = self.release(release.batch, release.mature, now, trace)
+        rejections = refusing.of_misfits(release.batch, joined.misfits, self.registry.words)
+        return Outcome(
+            rejections, {}, {}, joined.pairs, joined.trace, release.batch, [], mature=release.mature
+        )
+
+    def release(
+        self, batch: Batch, mature: Mapping[str, float], now: float, trace: bool = False
+    ) -> Joined:
+        """Make series mature up to these valid times, and join their waiting forecasts again."""
+        owners, _ = self.registry.admit(batch.targets, limited=False)
+        for name in filter(self.registry.__contains__, mature):
+            waiting.set_mature(self.registry, name, mature[name])
+        return join(self.registry, batch, owners, now, trace, releasing=True)
 
     def replay(self, batch: Batch, now: float, trims: Iterable[Trim], legacy: bool) -> None:
         """Do again what `apply` did, whatever the limits are now and the other series hold."""
         owners, _ = self.registry.admit(batch.targets, limited=False, legacy=legacy)
-        join(self.registry, batch, owners, now)
+        words.remember(self.registry, batch)
+        join(self.registry, self._prepare(batch).batch, owners, now)
         for trim in trims:
             queues.carry_out(self.registry, trim)
 
-    def replay_removal(self, key: StreamKey) -> None:
-        """A journal may begin after the stream's last forecast; its series must go all the same."""
-        self.registry.admit([key], limited=False)
-        self.remove(key)
+    def replay_removals(self, keys: Sequence[StreamKey]) -> None:
+        """A journal may begin after a stream's last forecast; its series must go all the same."""
+        self.registry.admit(keys, limited=False)
+        self.remove_many(keys)
 
     def snapshot(self, now: float | None = None) -> Snapshot:
         return readout.snapshot(self.registry, time.time() if now is None else now)
@@ -112,6 +154,7 @@ class Engine:
             registry.close_streams(name, own)
             if not registry.streams_of[name]:
                 registry.close_series(name)
+                self._maturing.forget(name)
         return [key for own in found.values() for key in own]
 
     def reset(self, keys: Iterable[StreamKey], since: float) -> list[StreamKey]:
@@ -132,16 +175,22 @@ class Engine:
         most = {name: (m and m.expire_after) or math.inf for name, m in monitors.items()}
         return [keys[i] for i in old if idle[i] >= most[keys[i].series]]
 
+    def bare_series(self, expired_at: float | None = None) -> list[str]:
+        """The series without a stream; or only those that are idle for their `expire_after`."""
+        last_records, settings = self.registry.bare_series(), self.registry.settings
+        if expired_at is None:
+            return list(last_records)
+        return [
+            name
+            for name, last in last_records.items()
+            if (monitor := settings.monitor_for(name))
+            and (expired_at - last) * SECOND >= (monitor.expire_after or math.inf)
+        ]
+
     def reconfigure(self, settings: Settings) -> list[str]:
         """Go on under other settings. Returns the series that they shape otherwise."""
         earlier, self.registry.settings = self.registry.settings, settings
-        before, after = _shapes(earlier), _shapes(settings)
-        changed = [
-            name
-            for name in self.series()
-            if before.get(id(earlier.monitor_for(name)))
-            != after.get(id(settings.monitor_for(name)))
-        ]
+        changed = reshaped(self.series(), earlier, settings)
         for name in changed:
             if saved := self.dump(name):
                 self.load(saved)
@@ -164,10 +213,18 @@ class Engine:
         if saved.name in self.registry:
             self.registry.close_series(saved.name)
         self._dormant.pop(saved.name, None)
+        self._maturing.forget(saved.name)
         if monitor := self.registry.settings.monitor_for(saved.name):
-            transfer.load(self.registry, saved, monitor)
+            transfer.load(self.registry, editing.recode(saved, monitor.outcomes), monitor)
+            if monitor.maturity or saved.mature is not None:
+                self._maturing.touch([saved.name])
         else:
             self._dormant[saved.name] = saved
+
+    def _prepare(self, batch: Batch) -> Prepared:
+        if maturing := self.registry.maturity:
+            self._maturing.touch(filter(maturing.__contains__, map(series_of, batch.targets)))
+        return prepare(self.registry, batch)
 
     def _by_series(self, keys: Iterable[StreamKey]) -> dict[str, dict[StreamKey, None]]:
         """Those that are held, each once."""
@@ -177,35 +234,19 @@ class Engine:
         return found
 
 
+def reshaped(names: Iterable[str], earlier: Settings, settings: Settings) -> list[str]:
+    """The series whose state these settings shape otherwise than the earlier ones."""
+    before, after = _shapes(earlier), _shapes(settings)
+    return [
+        name
+        for name in names
+        if before.get(id(earlier.monitor_for(name))) != after.get(id(settings.monitor_for(name)))
+    ]
+
+
 def _shapes(settings: Settings) -> dict[int, object]:
     """For each monitor, by its identity: what its series' state depends on."""
     return {
         id(monitor): {"max_pending": settings.max_pending, **monitor.shaping(), "series": None}
         for monitor in settings.monitors
     }
-
-
-def _not_binary(batch: Batch, row: int, value: float) -> Rejection:
-    message = (
-        f"the verification is {show(value)}, but a probability forecast without a threshold "
-        "needs 0 or 1"
-    )
-    return _rejection(batch, row, "verification", "not_binary", message)
-
-
-def _refused(batch: Batch, rows: NDArray[np.intp], reasons: dict[int, str]) -> list[Rejection]:
-    why: dict[int, tuple[Side, str, str]] = {}
-    for place, reason in reasons.items():
-        target = batch.targets[place]
-        side: Side = "verification" if isinstance(target, str) else "forecast"
-        why[place] = side, reason, _REFUSALS[reason].format(show(series_of(target)))
-    places = zip(rows.tolist(), batch.target[rows].tolist(), strict=True)
-    return [_rejection(batch, row, *why[place]) for row, place in places]
-
-
-def _rejection(batch: Batch, row: int, side: Side, reason: str, message: str) -> Rejection:
-    series, valid = series_of(batch.targets[batch.target[row]]), batch.time.item(row)
-    case = batch.ids[row] or None if batch.ids else None
-    return Rejection(
-        side, reason, message, row, 0, series, None if math.isnan(valid) else valid, case
-    )

@@ -1,6 +1,6 @@
 """Changes to what a series holds. They are made to its checkpoint, which is then loaded again."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,6 +13,7 @@ from calibmon.heap.checkpoints import (
     StreamCheckpoint,
     WindowCheckpoint,
 )
+from calibmon.model.outcomes import class_value, is_word
 from calibmon.model.records import StreamKey
 
 
@@ -35,6 +36,29 @@ def _reset(stream: StreamCheckpoint, since: float) -> StreamCheckpoint:
     ]
     fresh = with_records(stream, floored, pairs, pending, windows)
     return replace(fresh, since=since)
+
+
+def recode(series: SeriesCheckpoint, outcomes: Mapping[str, float]) -> SeriesCheckpoint:
+    """Words that were stored before `outcomes` gave them a number get that number."""
+    if not outcomes:
+        return series
+    words = {*outcomes, *(stream.key.category or "" for stream in series.streams)}
+    numbers = {class_value(word, {}): class_value(word, outcomes) for word in words}
+
+    def recoded(rows: Rows, width: int) -> Rows:
+        column = width - 2  # the verification stands before the basis
+        if not (rows.count and is_word(rows.column(column)).any()):
+            return rows
+        columns = np.frombuffer(rows.columns, "<f8").reshape(-1, rows.count).copy()
+        columns[column] = [numbers.get(x, x) if is_word(x) else x for x in columns[column].tolist()]
+        return replace(rows, columns=columns.tobytes())
+
+    return replace(
+        series,
+        unmatched=recoded(series.unmatched, RECORD),
+        served=recoded(series.served, RECORD),
+        streams=[replace(each, pairs=recoded(each.pairs, PAIR)) for each in series.streams],
+    )
 
 
 def with_records(

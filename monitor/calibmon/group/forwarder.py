@@ -13,11 +13,13 @@ from calibmon.group.routing import READS, route
 from calibmon.group.shard import Shard
 from calibmon.group.writer import Outgoing
 from calibmon.model.records import Batch, Side
+from calibmon.service.marks import MARK_EVERY, mark
 from calibmon.sources.kafka.clients import ConnectError, explain
 from calibmon.sources.kafka.positions import Spans
 from calibmon.sources.kafka.reader import Piece, Reader
 from calibmon.sources.kafka.survey import Survey, same_partitions
 from calibmon.state import versions
+from calibmon.state.format import pack_batch
 from calibmon.telemetry.logs import Throttle
 
 log = logging.getLogger(__name__)
@@ -34,7 +36,7 @@ class Forwarder:
         self._context, self._kafka, self._admin = context, context.kafka, admin
         self._reader: Reader | None = None
         self._trouble: str | None = None
-        self._retry_at = 0.0
+        self._retry_at = self._mark_at = 0.0
         self._format = versions.NEWEST  # what every member can read
         self._throttle = Throttle(log, lines=1, period=600)
 
@@ -56,11 +58,26 @@ class Forwarder:
             owners[piece.side].advance(piece.positions)
             for number, value in route(self._for_all(piece.batch), self._kafka.group.partitions):
                 yield Outgoing(TopicPartition(self._kafka.records_topic, number), None, value)
+        yield from self._marks(survey, owners)
 
     def stop(self) -> None:
         reader, self._reader, self._trouble = self._reader, None, None
         if reader:
             reader.close()
+
+    def _marks(self, survey: Survey, owners: Mapping[Side, Shard]) -> Iterator[Outgoing]:
+        """Tells every partition how far the inputs have been read."""
+        if not owners or time.monotonic() < self._mark_at:
+            return
+        self._mark_at = time.monotonic() + 2 * MARK_EVERY  # each costs every member a transaction
+        spans = survey.inputs(owners)
+        if self._context.settings().needs_marks() and same_partitions(self.spans, spans):
+            caught_up = getattr(self._reader, "caught_up", {})
+            value = pack_batch(mark(self._kafka, caught_up, {p.topic for p in spans}, owners))
+            for number in range(self._kafka.group.partitions):
+                yield Outgoing(TopicPartition(self._kafka.records_topic, number), None, value)
+            for shard in owners.values():
+                shard.unsaved = True
 
     def _begin(self, owners: Mapping[Side, Shard]) -> None:
         """A failure costs no rebalance: nothing has been read yet, so a later round tries again."""

@@ -103,6 +103,7 @@ class StreamCheckpoint(msgspec.Struct, omit_defaults=True, gc=False):
     longest: int = 0  # the longest window that it has ever had, if that is not `keep`
     watch: bytes = b""  # without it, the incident watch learns from the pairs
     legacy: bool = True  # release 0.1 has named it
+    evicted: int = 0  # waiting forecasts that it has lost to a limit
 
 
 class SeriesCheckpoint(msgspec.Struct, gc=False):
@@ -112,11 +113,17 @@ class SeriesCheckpoint(msgspec.Struct, gc=False):
     forgotten: float
     streams: list[StreamCheckpoint]
     overwritten: OddityCounts = (0, 0.0, 0.0)
+    last_record: float = nan  # when a verification last came, in epoch seconds
+    evicted: int = 0  # unmatched verifications that it has lost to a limit
+    mature: float | None = None  # under `maturity`, the valid time up to which cases count
+    readings: bytes = b""  # under `aggregate`: float64, the times and then the values
+    readings_floor: float = -inf  # steps that begin before this can no longer be revised
 
 
-class Trim(msgspec.Struct):
+class Trim(msgspec.Struct, omit_defaults=True):
     """Cut these series' queues to a length."""
 
     series: list[str]
     served: bool  # the verifications that have met a forecast, or else all that is unmatched
     length: int
+    readings: bool = False  # in place of either queue, the readings that are aggregated

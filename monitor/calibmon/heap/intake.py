@@ -7,27 +7,38 @@ from numpy.typing import NDArray
 
 from calibmon.heap.indexing import consider_index
 from calibmon.heap.registry import Registry
+from calibmon.model.outcomes import is_word
 from calibmon.model.records import LARGEST_VALUE, Batch, Floats, Side
 from calibmon.results.snapshot import TRACE
 from calibmon_kernels import pairs
 from calibmon_kernels.join import apply
-from calibmon_kernels.layout import INTERVAL_WORDS, LONGEST_ID, Stream
+from calibmon_kernels.layout import INTERVAL_WORDS, LONGEST_ID, Series, Stream
 
 _TRACE_ROWS = 65_536
 
 
 @dataclass(frozen=True)
 class Joined:
-    not_binary: dict[int, float]  # the rows that showed a verification to be neither 0 nor 1
+    # The rows that showed a verification not to fit its forecast: its value, or infinity if the
+    # forecast is dated far ahead.
+    misfits: dict[int, float]
     trace: NDArray[np.void]
     pairs: int  # new ones
     revised: dict[Side, int]
 
 
 def join(
-    registry: Registry, batch: Batch, owners: NDArray[np.int64], now: float, trace: bool = False
+    registry: Registry,
+    batch: Batch,
+    owners: NDArray[np.int64],
+    now: float,
+    trace: bool = False,
+    releasing: bool = False,
 ) -> Joined:
-    """`owners` are those of the batch's targets, from `Registry.admit`."""
+    """`owners` are those of the batch's targets, from `Registry.admit`.
+
+    With `releasing`, the rows are waiting forecasts that have become mature.
+    """
     memory, rows = registry.memory, len(batch)
     order = np.arange(rows) if trace else _by_series(registry, owners, batch.target)
     owner = owners[batch.target[order]]
@@ -37,7 +48,8 @@ def join(
     text, bounds = _encode(batch.ids, order)
     # Sources check this. It is checked again because the kernels would run wild otherwise.
     timeless = ~np.isfinite(time) & ((owner > 0) & ~np.isnan(value) | (bounds[1:] == bounds[:-1]))
-    if timeless.any() or (np.abs(value) > LARGEST_VALUE).any():
+    too_large = (np.abs(value) > LARGEST_VALUE) & ~(is_word(value) & (owner <= 0))
+    if timeless.any() or too_large.any() or np.isinf(value).any():
         raise ValueError("a batch holds a record without a time, or with too large a value")
 
     if batch.basis is not None:
@@ -45,7 +57,8 @@ def join(
     if len(text):
         _widen(registry, owner[bounds[1:] > bounds[:-1]], pairs.CASE + 1)
     registry.expect_cases(rows)
-    memory.header.now, memory.header.new_pairs = now, 0
+    memory.header.now, memory.header.new_pairs, memory.header.releasing = now, 0, releasing
+    memory.scatter(-owners[owners < 0], Series.last_record, np.array(now, float).view(np.int64))
     memory.header.revised_forecasts = memory.header.revised_verifications = 0
     refused = np.full(rows, np.nan)
     buffer, traced, done = np.empty(_TRACE_ROWS * trace, TRACE), [np.empty(0, TRACE)], 0

@@ -66,6 +66,10 @@ def lengths(registry: Registry, of_served: bool = False, never_paired: bool = Fa
 def carry_out(registry: Registry, trim: Trim) -> None:
     owners = registry.owners
     names = list(filter(owners.__contains__, trim.series))
+    if trim.readings:
+        for name in filter(registry.readings.__contains__, names):
+            registry.readings[name].trim(trim.length)
+        return
     series = -np.fromiter(map(owners.__getitem__, names), np.int64, len(names))
     registry.trim(series, SERVED if trim.served else UNMATCHED, trim.length)
     if trim.served:

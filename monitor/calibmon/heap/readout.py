@@ -7,13 +7,13 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.heap import queues, watch
+from calibmon.heap import doubting, queues, watch
 from calibmon.heap.checkpoints import PAIR, RECORD, Rows
-from calibmon.heap.memory import Memory
 from calibmon.heap.registry import Registry
 from calibmon.heap.transfer import dump_pairs, dump_queue
 from calibmon.heap.window_state import as_tested, window_reports, window_statuses, windows_of
 from calibmon.incidents.incident import LEARNING, Incident, IncidentTrace
+from calibmon.model.outcomes import is_word
 from calibmon.model.records import SECOND, Side, StreamKey
 from calibmon.results.figures import STREAM_REPORT, UNJUDGED, blank_rows
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
@@ -41,6 +41,7 @@ def snapshot(registry: Registry, now: float, series: str | None = None) -> Snaps
     reports["incident_state"][registry.memory.gather(offsets, Stream.watch_rate) != 0] = LEARNING
     watch.fill_reports(registry.memory, offsets, reports)
     _mark_untestable(windows, reports)
+    doubting.explain(registry, keys, offsets, reports, now)
     return Snapshot(keys, windows, queues.unmatched(registry), reports)
 
 
@@ -97,12 +98,13 @@ def status(registry: Registry, key: StreamKey, now: float) -> StreamStatus:
         report,
         held,
         {
-            "forecast": _waiting(memory, stream.pending, bool(stream.pending.extra)),
-            "verification": _waiting(memory, unmatched, False),
+            "forecast": _waiting(registry, stream.pending, bool(stream.pending.extra)),
+            "verification": _waiting(registry, unmatched, False),
         },
         incidents(registry, key),
         siblings,
         stream.since if stream.since > -math.inf else math.nan,
+        doubting.doubts(registry, key, held, now),
     )
 
 
@@ -119,11 +121,13 @@ def window(registry: Registry, key: StreamKey, size: int) -> WindowStatus | None
     return next((each for each in statuses if each.report["window"] == size), None)
 
 
-def _waiting(memory: Memory, queue: Queue, intervals: bool) -> list[Waiting]:
-    rows = dump_queue(memory, queue, _WAITING_SHOWN)
+def _waiting(registry: Registry, queue: Queue, intervals: bool) -> list[Waiting]:
+    rows = dump_queue(registry.memory, queue, _WAITING_SHOWN)
     records = zip(rows.table(RECORD).T.tolist(), rows.id_list(), strict=True)
     return [
-        Waiting(row[0], case.decode(), row[1], row[RECORD] if intervals else None)
+        Waiting(row[0], case.decode(), math.nan, word=registry.words.get(row[1], "a word"))
+        if is_word(row[1])
+        else Waiting(row[0], case.decode(), row[1], row[RECORD] if intervals else None)
         for row, case in records
     ][::-1]
 

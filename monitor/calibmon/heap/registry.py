@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import time
 from collections.abc import Collection, Iterable, Sequence
 from itertools import repeat
 
@@ -10,13 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from calibmon.config.monitors import MonitorSettings
 from calibmon.config.settings import Settings
+from calibmon.config.verifications import Maturity
 from calibmon.heap import watch
 from calibmon.heap.indexing import drop_index
 from calibmon.heap.memory import Memory
 from calibmon.heap.streams import add_stream
 from calibmon.heap.window_rules import blank_for
+from calibmon.model.outcomes import class_value
 from calibmon.model.records import EVENTS, Floats, StreamKey, Target, series_of
+from calibmon.verifying.readings import Readings
 from calibmon_kernels import cases, pairs
+from calibmon_kernels.constants import EQUAL
 from calibmon_kernels.layout import HELD, INTERVAL_WORDS, NEAREST_WORDS, Series, Stream
 from calibmon_kernels.storage import empty_stream
 from calibmon_kernels.window_layout import Window
@@ -34,6 +39,12 @@ class Registry:
         self.name_at: dict[int, str] = {}  # of each series, by its offset
         self.legacy: set[StreamKey] = set()  # streams that release 0.1 has named
         self.noisy: dict[StreamKey, StreamKey] = {}  # names with float noise, by the clean one
+        # Each of these four has only the series that it applies to.
+        self.prepared: dict[str, MonitorSettings] = {}  # their records change before the join
+        self.readings: dict[str, Readings] = {}
+        self.maturity: dict[str, Maturity] = {}
+        self.classes: dict[str, set[float]] = {}  # the values of those that forecasts have named
+        self.words: dict[float, str] = {}  # the texts of the latest verifications that were words
         self._bare = 0  # series without a stream
         self._listing: tuple[list[StreamKey], NDArray[np.int64]] | None = None
 
@@ -47,7 +58,7 @@ class Registry:
     def __contains__(self, target: Target) -> bool:
         return target in self.owners
 
-    def offsets(self, keys: Iterable[StreamKey]) -> NDArray[np.int64]:
+    def offsets(self, keys: Iterable[Target]) -> NDArray[np.int64]:
         return np.fromiter(map(self.owners.__getitem__, keys), np.int64)
 
     def find(self, key: StreamKey) -> StreamKey | None:
@@ -62,6 +73,12 @@ class Registry:
     def last_records(self) -> Floats:
         """When each stream of the listing last had a record, in epoch seconds."""
         return self.memory.gather(self.listing()[1], Stream.last_record).view(np.float64)
+
+    def bare_series(self) -> dict[str, float]:
+        """Those without a stream, and when each last had a verification."""
+        names = [name for name, keys in self.streams_of.items() if not keys] if self._bare else []
+        last = self.memory.gather(-self.offsets(names), Series.last_record).view(np.float64)
+        return dict(zip(names, last.tolist(), strict=True))
 
     def series_offsets(self, owners: NDArray[np.int64]) -> NDArray[np.int64]:
         """Of the series that each of these owners is, or belongs to."""
@@ -105,11 +122,21 @@ class Registry:
     def open_series(self, name: str, monitor: MonitorSettings) -> int:
         at = self.memory.allocate(Series.WORDS)
         series = self.memory.view(Series, at)
-        series.unmatched.limit = series.served.limit = self._max_pending(monitor)
+        series.unmatched.limit = series.served.limit = self.max_pending(monitor)
         series.forgotten = series.newest = -math.inf
         if (join := monitor.join) and join.step and not join.aggregate:
             series.step, series.tolerance = join.step, join.tolerance or 0
             series.unmatched.extra = series.served.extra = NEAREST_WORDS
+        series.period = monitor.period or 0
+        series.low, series.high = monitor.clip or (-math.inf, math.inf)
+        series.mature, series.default, series.last_record = math.inf, math.nan, time.time()
+        if maturity := monitor.maturity:
+            self.maturity[name], series.mature = maturity, -math.inf
+            series.default = math.nan if maturity.default is None else maturity.default
+        if monitor.clip or (join and (join.shift or join.aggregate)):
+            self.prepared[name] = monitor
+        if join and join.aggregate:
+            self.readings[name] = Readings(join, monitor.period)
         self.owners[name], self.streams_of[name], self.name_at[at] = -at, [], name
         self._bare += 1
         return at
@@ -131,13 +158,16 @@ class Registry:
         stream.series, stream.sibling, series.streams = series_at, series.streams, at
         stream.watch_rate = monitor.incidents.false_alarm_rate if monitor.incidents else 0
         stream.longest = max(longest, monitor.windows[-1])
-        stream.pending.limit = self._max_pending(monitor)
+        stream.pending.limit = self.max_pending(monitor)
         stream.pending.extra = INTERVAL_WORDS * (stream.columns > pairs.UPPER)
         stream.lead = max(key.lead or 0, 0)  # a nowcast overlaps nothing
         if key.level is not None:
             stream.level = key.level
         if key.threshold is not None:
             stream.threshold, stream.event = key.threshold, EVENTS.index(key.event)
+        if key.category is not None:
+            stream.threshold, stream.event = class_value(key.category, monitor.outcomes), EQUAL
+            self.classes.setdefault(key.series, set()).add(stream.threshold)
         if climate := monitor.climate:
             stream.c1, stream.c2, stream.c3 = climate.c1, climate.c2, climate.c3
             stream.columns = max(stream.columns, pairs.NORMAL + 1)
@@ -185,6 +215,10 @@ class Registry:
             empty_stream(memory.words, at)
             memory.release(at, words)
         left = self.streams_of[name] = list(filter(self.__contains__, self.streams_of[name]))
+        if self.classes.pop(name, None):
+            named = self.offsets(key for key in left if key.category is not None)
+            if values := set(memory.gather(named, Stream.threshold).view(np.float64).tolist()):
+                self.classes[name] = values
         # Each stream points to the one that was opened before it.
         chain = np.append(0, self.offsets(left))
         memory.scatter(chain[1:], Stream.sibling, chain[:-1])
@@ -198,10 +232,12 @@ class Registry:
             self.close_streams(name, self.streams_of[name])
         at = -self.owners.pop(name)
         del self.streams_of[name], self.name_at[at]
+        for notes in self.prepared, self.readings, self.maturity:
+            notes.pop(name, None)
         self._bare -= 1
         for state in (cases.UNMATCHED, cases.SERVED):
             self.trim([at], state, 0)
         self.memory.release(at, Series.WORDS)
 
-    def _max_pending(self, monitor: MonitorSettings) -> int:
+    def max_pending(self, monitor: MonitorSettings) -> int:
         return min(monitor.max_pending or self.settings.max_pending, 2**62)

@@ -31,6 +31,7 @@ _CASE_WORDS = 2 * Case.WORDS + NEAREST_WORDS
 def dump(registry: Registry, name: str) -> SeriesCheckpoint:
     memory = registry.memory
     series = memory.view(Series, -registry.owners[name])
+    readings = registry.readings.get(name)
     return SeriesCheckpoint(
         name,
         dump_queue(memory, series.unmatched),
@@ -38,6 +39,11 @@ def dump(registry: Registry, name: str) -> SeriesCheckpoint:
         series.forgotten,
         [_dump_stream(registry, key) for key in registry.streams_of[name]],
         _counts(series.overwritten),
+        last_record=series.last_record,
+        evicted=series.unmatched.evicted,
+        mature=series.mature if name in registry.maturity else None,
+        readings=np.array([readings.times, readings.values], "<f8").tobytes() if readings else b"",
+        readings_floor=-math.inf if readings is None else readings.floor,
     )
 
 
@@ -76,6 +82,7 @@ def _dump_stream(registry: Registry, key: StreamKey) -> StreamCheckpoint:
         longest=stream.longest,
         watch=watch.dump_watch(memory, at),
         legacy=key in registry.legacy,
+        evicted=stream.pending.evicted,
     )
 
 
@@ -101,6 +108,16 @@ def load(registry: Registry, saved: SeriesCheckpoint, monitor: MonitorSettings) 
     series = registry.memory.view(Series, at)
     series.forgotten = series.newest = saved.forgotten
     series.overwritten = Tally(*saved.overwritten)
+    series.unmatched.evicted = saved.evicted
+    if not math.isnan(saved.last_record):
+        series.last_record = saved.last_record
+    if monitor.maturity and saved.mature is not None:
+        series.mature = saved.mature
+    if (readings := registry.readings.get(saved.name)) is not None:
+        times, values = np.frombuffer(saved.readings, "<f8").astype(float).reshape(2, -1)
+        readings.times.frombytes(times.tobytes())
+        readings.values.frombytes(values.tobytes())
+        readings.floor = saved.readings_floor
     del series  # the heap cannot grow while a view of it lives
     unmatched, near = saved.unmatched, None
     if (rule := monitor.join) and rule.step and not rule.aggregate:
@@ -155,6 +172,7 @@ def _load_stream(registry: Registry, saved: StreamCheckpoint, monitor: MonitorSe
     stream.last_record = time.time() if math.isnan(saved.last_record) else saved.last_record
     stream.overwritten, stream.mistimed = Tally(*saved.overwritten), Tally(*saved.mistimed)
     stream.mistimed_by = saved.mistimed_by
+    stream.pending.evicted += saved.evicted
     storage.load_pairs(memory.words, at, table, text, bounds)
     del stream
     if monitor.incidents and (saved.watch or held >= storage.WATCHED_FROM):

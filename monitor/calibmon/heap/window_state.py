@@ -108,6 +108,9 @@ def window_reports(memory: Memory, streams: NDArray[np.int64]) -> NDArray[np.voi
 
 def as_tested(memory: Memory, at: int, key: StreamKey, pairs: Pairs) -> Pairs:
     """All of a stream's pairs, with what its test makes of them: `outcome` and `set_aside`."""
+    if key.category is not None:  # the codes of words mean nothing to a reader
+        outcome = (pairs.observed == memory.view(Stream, at).threshold).astype(float)
+        return replace(pairs, observed=outcome, outcome=outcome)
     if key.threshold is not None:
         # An ensemble's members are gone, so its event keeps the normal they were counted from.
         bound = key.threshold + _basis(pairs, 0.0 if pairs.normal is None else pairs.normal)

@@ -13,13 +13,14 @@ from functools import lru_cache
 from typing import Any
 
 from calibmon.support.text import NUMBER
+from calibmon_kernels import constants
 
 PLAIN_WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}  # in any letter case
 # The chances of a forecast's classes may miss 1 by this much for each class, since they are often
 # rounded to whole per cent; but by no more than the second in all.
 _ROUNDING, _MOST_ROUNDING = 0.005, 0.05
 # Codes are stored, so these never change. Every code is an exact float from 2**400 up to 2**401.
-FIRST_CODE = 2.0**400
+FIRST_CODE = constants.FIRST_CODE
 _CODE_BITS = 52
 
 

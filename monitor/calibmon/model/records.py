@@ -207,6 +207,13 @@ class Batch:
     # The name that release 0.1 gave a stream, where it rounded the lead otherwise.
     formerly: dict[StreamKey, StreamKey] | None = None
     words: dict[float, str] | None = None  # the text of each code in `value`; see outcomes.py
+    # Of an empty batch: for a reader of Kafka and a side, the epoch time up to which all records
+    # have been passed on before it.
+    caught_up: dict[Side, dict[Side, float]] | None = None
+
+    @classmethod
+    def empty(cls) -> "Batch":
+        return cls([], np.empty(0, np.int32), np.empty(0), np.empty(0))
 
     def __len__(self) -> int:
         return len(self.target)

@@ -35,6 +35,10 @@ UNJUDGED = {
     "give it a longer one with overrides",
     "too_few_events": "its full windows hold too few events to test; "
     "give it a longer one with overrides",
+    "limit_too_small": "its forecasts are dropped before their verifications come; raise "
+    "max_pending, and perhaps limits.max_unmatched, to the values on the stream's page",
+    "readings_missing": "readings come, but no step has all that it needs; "
+    "check join.every, and give a tolerance if readings are a little off their times",
 }
 
 
@@ -263,6 +267,13 @@ STREAM_FIGURES = (
         "Forecasts that are overdue, while the stream has too few pairs to be tested.",
         ("overdue",),
         "calibmon_overdue_forecasts",
+        type="count",
+        when="positive",
+    ),
+    Figure(
+        "unverified_forecasts",
+        "Waiting forecasts, if the last to arrive is newer than any pair and over a day overdue.",
+        ("unverified",),
         type="count",
         when="positive",
     ),

@@ -73,6 +73,7 @@ class Waiting:
     id: str
     value: float
     upper: float | None = None
+    word: str | None = None  # in place of the value, which is then NaN
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,9 @@ class Backend(Protocol):
     def remove_many(self, keys: Sequence[StreamKey]) -> Future[list[StreamKey]]:
         """Forgets streams, durably, and resolves with those that there were."""
 
+    def remove_series(self, wanted: str, dry_run: bool = False) -> Future[list[str]]:
+        """Forgets the series of this name or pattern that have verifications but no stream."""
+
     def reset(self, keys: Sequence[StreamKey], since: float) -> Future[list[StreamKey]]:
         """Starts streams afresh from a valid time in microseconds. Resolves as `remove_many`."""
 

@@ -1,16 +1,18 @@
 """A ledger in a running service: what happens to it is counted, logged and shown."""
 
 import logging
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from calibmon.config.doubts import hidden_streams
 from calibmon.config.settings import Settings
 from calibmon.display.formats import time_text
-from calibmon.model.records import Batch, Rejection, StreamKey
+from calibmon.model.records import SIDES, Batch, Rejection, Side, StreamKey
 from calibmon.results.snapshot import Snapshot
 from calibmon.service.alert_log import AlertLog
 from calibmon.service.incident_log import IncidentLog
@@ -27,9 +29,16 @@ _throttle = Throttle(log, lines=60)
 class LiveLedger:
     def __init__(self, ledger: "Ledger", settings: Settings) -> None:
         self.ledger, self.settings = ledger, settings
+        unknown = dict.fromkeys(SIDES, -math.inf if settings.kafka else math.inf)
+        self._marks = dict.fromkeys(SIDES, unknown)  # as in a batch
         self._note_hidden()
         self._logs = AlertLog(), IncidentLog()
         self.publish()
+
+    @property
+    def caught_up(self) -> dict[Side, float]:
+        """For each side, an epoch time: all that Kafka held by then has been applied."""
+        return {side: min(marks[side] for marks in self._marks.values()) for side in SIDES}
 
     def apply(
         self, batches: Sequence[Batch], origin: Callable[[int, int], str], telemetry: Telemetry
@@ -40,13 +49,36 @@ class LiveLedger:
             outcome = self.ledger.apply(Batch.concatenate(filled))
             self._changed()
             starts = [0, *accumulate(map(len, batches))]
-            for rejection in outcome.rejections:
+
+            def place(rejection: Rejection) -> tuple[int, int]:
                 which = bisect_right(starts, rejection.index) - 1
-                own = replace(rejection, index=rejection.index - starts[which])
-                refused[which].append(own)
-                telemetry.reject(own, origin(which, own.index))
+                return which, rejection.index - starts[which]
+
+            for rejection in outcome.rejections:
+                which, row = place(rejection)
+                refused[which].append(replace(rejection, index=row))
+            telemetry.reject_all(outcome.rejections, lambda each: origin(*place(each)))
             telemetry.applied(outcome.evicted, outcome.revised)
+            telemetry.unnamed_classes(outcome.unnamed_classes)
+        for batch in batches:
+            self._marks |= batch.caught_up or {}
         return refused
+
+    def mature(self, now: float, telemetry: Telemetry) -> None:
+        if outcome := self.ledger.mature(now, self.caught_up["verification"]):
+            self._changed()
+            telemetry.reject_all(outcome.rejections, lambda _: "a forecast that has become mature")
+
+    def remove_series(self, wanted: str, dry_run: bool) -> list[str]:
+        """The series without a stream that has this name, or else those that match it."""
+        bare = sorted(self.ledger.engine.bare_series())
+        names = [wanted] if wanted in bare else [n for n in bare if fnmatchcase(n, wanted)]
+        if names and not dry_run:
+            self.ledger.remove_series(names)
+            self._changed()
+            for name in names:
+                _throttle.log("series", logging.INFO, "series removed", series=name)
+        return names
 
     def remove(self, keys: Sequence[StreamKey]) -> list[StreamKey]:
         return self._tell("stream removed", self.ledger.remove_many(keys))
@@ -55,6 +87,8 @@ class LiveLedger:
         return self._tell("stream reset", self.ledger.reset(keys, since), since=time_text(since))
 
     def expire(self, now: float) -> list[StreamKey]:
+        if self.ledger.remove_series(self.ledger.engine.bare_series(expired_at=now)):
+            self._changed()
         return self._tell("stream expired", self.ledger.expire(now))
 
     def reconfigure(self, settings: Settings) -> None:

@@ -2,16 +2,17 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 from calibmon.config.settings import Settings
-from calibmon.model.records import Batch, Rejection
+from calibmon.model.records import Batch, Rejection, Side
 from calibmon.service.backend import Source, UnavailableError
 from calibmon.service.inbox import Delivery
 from calibmon.service.live_ledger import LiveLedger
+from calibmon.service.marks import MARK_EVERY, mark
 from calibmon.service.saver import RETRY_AFTER, Saver
 from calibmon.service.worker import Worker, refuse
 from calibmon.state.store import Store, StoreError
@@ -31,6 +32,7 @@ class Runner(Worker):
         self._restored: Future[None] = Future()
         self._starting: str | None = "compiling or loading the kernels"
         self._dead: str | None = None
+        self._mark_at = 0.0
 
     def restored(self) -> bool:
         return self._starting is None
@@ -60,6 +62,13 @@ class Runner(Worker):
         """Queue a batch, to be saved atomically with the positions. Waits for room."""
         # `origin` may hold on to the messages, which an empty batch does not weigh.
         self._inbox.feed(Delivery(batch, dict(positions), origin if len(batch) else str))
+
+    def caught_up(self, by_reader: Mapping[Side, float], topics: Collection[str]) -> None:
+        """All that these topics held at these epoch times has been fed. Waits for room."""
+        if (kafka := self.settings.kafka) and time.monotonic() >= self._mark_at:
+            self._mark_at = time.monotonic() + MARK_EVERY
+            if self.settings.needs_marks():
+                self.feed(mark(kafka, by_reader, topics), {}, str)
 
     def saved_positions(self) -> dict[str, str]:
         return self._store.positions()

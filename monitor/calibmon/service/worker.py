@@ -18,6 +18,7 @@ from calibmon.service.backend import Reloaded, UnavailableError
 from calibmon.service.inbox import Call, Delivery, Inbox
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.publisher import Publisher
+from calibmon.service.pulse import Pulse
 from calibmon.service.threads import in_background
 from calibmon.telemetry import Telemetry
 
@@ -46,7 +47,7 @@ class Worker(ABC):
         self._inbox = Inbox()
         self._publisher = Publisher()
         self._thread = threading.Thread(target=self._run, name="engine", daemon=True)
-        self._beat()
+        self._pulse = Pulse("the engine", self.STUCK_AFTER)
 
     def start(self) -> None:
         self._beat()
@@ -66,6 +67,15 @@ class Worker(ABC):
 
     def remove_many(self, keys: Sequence[StreamKey]) -> Future[list[StreamKey]]:
         return self._call(lambda: self._change(keys, LiveLedger.remove), writes=True)
+
+    def remove_series(self, wanted: str, dry_run: bool = False) -> Future[list[str]]:
+        def remove() -> list[str]:
+            self._publisher.outdate(urgent=True)
+            return [
+                name for live in self._ledgers() for name in live.remove_series(wanted, dry_run)
+            ]
+
+        return self._call(remove, writes=True)
 
     def reset(self, keys: Sequence[StreamKey], since: float) -> Future[list[StreamKey]]:
         return self._call(
@@ -95,19 +105,17 @@ class Worker(ABC):
         """Why such work cannot be queued now."""
 
     def _beat(self) -> None:
-        self._progress = time.monotonic()
+        self._pulse.beat()
 
     def _stuck(self) -> str | None:
-        if (silent := time.monotonic() - self._progress) <= self.STUCK_AFTER:
+        if not self._pulse.stuck():
             return None
         held = self.snapshot()
-        work = (
+        return self._pulse.stuck(
             PATIENCE_FOR_ROW * self._rows
             + PATIENCE_FOR_STREAM * len(held.streams)
-            + PATIENCE_FOR_PAIR * held.windows["pairs"].sum()
+            + PATIENCE_FOR_PAIR * (held.windows["pairs"].sum() + sum(held.pending.values()))
         )
-        overdue = silent > self.STUCK_AFTER + work
-        return f"the engine has made no progress for {silent:.0f} s" if overdue else None
 
     def _reload(self) -> Reloaded:
         with self._reloading:
@@ -170,6 +178,7 @@ class Worker(ABC):
         ledgers = self._ledgers()
         for live in ledgers:
             live.reconfigure(self.settings)  # it may have been restored under earlier ones
+            live.mature(time.time(), self._telemetry)
         self._telemetry.set_hidden(sum(sum(live.hidden.values()) for live in ledgers))
         if self._expiry_is_due():
             self._telemetry.expired(sum(len(live.expire(time.time())) for live in ledgers))

@@ -20,13 +20,14 @@ _RECORD = re.compile(rf"({SETTINGS}|{JOURNAL}\d+|{SERIES}[0-9a-f]+|{FURTHER}\w+)
 
 
 class Entry(msgspec.Struct, omit_defaults=True):
-    """Of the journal: a batch as it was applied, or the removal of a stream."""
+    """Of the journal: a batch as it was applied, forecasts that became mature, or a removal."""
 
     now: float = 0.0
     batch: StoredBatch | None = None
     trims: list[Trim] = []
     removed: StreamKey | None = None
     legacy: bool = True  # release 0.1 wrote it
+    mature: dict[str, float] = {}  # if there are any, the batch is for `Engine.release`
 
     def targets(self) -> list[Target]:
         return [self.removed] if self.removed else self.batch.targets if self.batch else []

@@ -13,7 +13,7 @@ from typing import Self, TypeVar
 import msgspec
 import numpy as np
 
-from calibmon.model.records import Batch, StreamKey, Target
+from calibmon.model.records import Batch, Side, StreamKey, Target
 from calibmon.state import versions
 from calibmon.state.checksums import checksum_of
 
@@ -40,6 +40,7 @@ class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
     interval: bytes | None = None
     formerly: list[tuple[StreamKey, StreamKey]] = []
     words: list[tuple[float, str]] = []
+    caught_up: dict[Side, dict[Side, float]] | None = None
 
     @classmethod
     def of(cls, batch: Batch) -> Self:
@@ -53,6 +54,7 @@ class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
             None if batch.interval is None else batch.interval.astype("<f8", copy=False).tobytes(),
             list((batch.formerly or {}).items()),
             list((batch.words or {}).items()),
+            batch.caught_up,
         )
 
     def batch(self) -> Batch:
@@ -66,6 +68,7 @@ class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
             None if self.interval is None else np.frombuffer(self.interval, "<f8").reshape(4, -1),
             dict(self.formerly) or None,
             dict(self.words) or None,
+            self.caught_up,
         )
 
 

@@ -5,6 +5,7 @@ that has waited longest first, and the journal is dropped as far as no series ne
 costs about three times what changed, and the journal stays near half the size of the state.
 """
 
+import math
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Mapping
@@ -17,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.config.settings import Settings
-from calibmon.engine.core import Engine, Outcome
+from calibmon.engine.core import Engine, Outcome, reshaped
 from calibmon.heap.checkpoints import SeriesCheckpoint
 from calibmon.model.records import Batch, StreamKey, Target, series_of
 from calibmon.state import upgrades, versions
@@ -64,14 +65,16 @@ class Ledger:
         }
 
         # 1. Replay the journal under the settings that it was written under.
-        self.engine = Engine(self._stored_settings(records))
+        earlier = self._stored_settings(records)
+        self.engine = Engine(earlier)
         unread = {key for key in self._documents.parts if key.startswith(SERIES)}
         self._replay(records, unread)
         # 2. Move those series over to the present ones.
         self.reconfigure(settings)
-        # 3. Load the other series.
-        for key in sorted(unread):
-            self._load(records, key)
+        # 3. Load the other series. Those that the settings shape otherwise are saved as they now
+        #    are, as at a reload, so that changing the settings back revives nothing.
+        names = [self._load(records, key)[0] for key in sorted(unread)]
+        self._checkpoint_all(reshaped(names, earlier, settings))
 
     def apply(self, batch: Batch) -> Outcome:
         now = time.time()
@@ -80,6 +83,25 @@ class Ledger:
             entry = Entry(now, StoredBatch.of(outcome.admitted), outcome.trims, legacy=False)
             self._write(entry, versions.of_batch(outcome.admitted))
         return outcome
+
+    def mature(self, now: float, caught_up: float = math.inf) -> Outcome | None:
+        """As `Engine.mature`."""
+        if outcome := self.engine.mature(now, caught_up):
+            batch = StoredBatch.of(outcome.admitted)
+            entry = Entry(now, batch, legacy=False, mature=outcome.mature)
+            self._write(entry, versions.of_batch(outcome.admitted))
+        return outcome
+
+    def remove_series(self, names: Iterable[str]) -> list[str]:
+        """Of these, forget the ones that have no stream. Returns those."""
+        bare = set(self.engine.bare_series())
+        found = [name for name in dict.fromkeys(names) if name in bare]
+        # A series goes with its last stream. So one is opened for it, and every release can replay
+        # its removal.
+        keys = [StreamKey(name, "default", "mean") for name in found]
+        self.engine.registry.admit(keys, limited=False)
+        self.remove_many(keys)
+        return found
 
     def remove(self, key: StreamKey) -> bool:
         return bool(self.remove_many([key]))
@@ -205,11 +227,12 @@ class Ledger:
         self._stored = _shaping(earlier)
         return earlier
 
-    def _load(self, records: Mapping[str, bytes], key: str) -> int:
+    def _load(self, records: Mapping[str, bytes], key: str) -> tuple[str, int]:
+        """Returns the series, and the last entry of the journal that its checkpoint includes."""
         checkpoint = read(records, key, Checkpoint)
         self.engine.load(upgrades.upgraded_series(checkpoint.series))
         self._sequence = max(self._sequence, checkpoint.sequence)
-        return checkpoint.sequence
+        return checkpoint.series.name, checkpoint.sequence
 
     def _replay(self, records: Mapping[str, bytes], unread: set[str]) -> None:
         """Each series that the journal names is loaded when it is first met."""
@@ -218,34 +241,44 @@ class Ledger:
             if (key := series_key(name)) not in unread:
                 return 0
             unread.remove(key)
-            return self._load(records, key)
+            return self._load(records, key)[1]
 
         saved_at = _SavedAt(load)
+        removals: list[StreamKey] = []  # those in a row are done at once, for the cost of one
         keys = (key for key in self._documents.parts if key.startswith(JOURNAL))
         for sequence in sorted(int(key.removeprefix(JOURNAL)) for key in keys):
             if self._journal and sequence != self._journal[-1][0] + 1:
                 raise damaged(journal_key(sequence - 1), "it is missing")
             entry = read(records, journal_key(sequence), Entry)
             size = max(len(msgspec.msgpack.encode(entry)), _LEAST)
-            targets = [*entry.targets(), *(name for trim in entry.trims for name in trim.series)]
+            if removals and not entry.removed:
+                self.engine.replay_removals(removals)
+                removals = []
+            targets = [*entry.targets(), *entry.mature]
+            targets += (name for trim in entry.trims for name in trim.series)
             marks = np.fromiter(map(saved_at.__getitem__, targets), np.int64, len(targets))
             overtaken = [targets[i] for i in np.flatnonzero((marks >= 0) & (marks < sequence))]
             saved_at.update(dict.fromkeys(overtaken, _SavedAt.BEHIND))
             if (behind := marks < sequence).any():
                 for trim in entry.trims:
                     trim.series = [name for name in trim.series if saved_at[name] < sequence]
-                self._redo(entry, behind)
+                self._redo(
+                    entry, behind, {n: t for n, t in entry.mature.items() if saved_at[n] < sequence}
+                )
+                removals += [entry.removed] if entry.removed else []
             self._note(sequence, size, _names(overtaken))
             self._sequence = max(self._sequence, sequence)
+        self.engine.replay_removals(removals)
 
-    def _redo(self, entry: Entry, wanted: NDArray[np.bool_]) -> None:
+    def _redo(self, entry: Entry, wanted: NDArray[np.bool_], mature: dict[str, float]) -> None:
         """`wanted` says for each of its targets whether its rows are."""
-        if entry.removed:
-            self.engine.replay_removal(entry.removed)
         if entry.batch:
             batch = entry.batch.batch()
             batch = batch if wanted.all() else batch.take(np.flatnonzero(wanted[batch.target]))
-            self.engine.replay(batch, entry.now, entry.trims, entry.legacy)
+            if entry.mature:
+                self.engine.release(batch, mature, entry.now)
+            else:
+                self.engine.replay(batch, entry.now, entry.trims, entry.legacy)
 
 
 class _SavedAt(dict[Target, int]):
@@ -278,7 +311,7 @@ def _shaping(settings: Settings) -> dict[str, object]:
 
 
 def _series_in(entry: Entry) -> dict[str, None]:
-    names = dict.fromkeys(_names(entry.targets()))
+    names = dict.fromkeys([*_names(entry.targets()), *entry.mature])
     for trim in entry.trims:
         names.update(dict.fromkeys(trim.series))
     return names

@@ -35,7 +35,7 @@ _KNOWN_TO_FORMAT_2 = {
 }
 # Newer fields that only explain, so that an older release may drop them.
 _DISPENSABLE = {
-    "StoredBatch": "words read_by caught_up",
+    "StoredBatch": "words caught_up",
     "SeriesCheckpoint": "last_record evicted",
     "StreamCheckpoint": "evicted",
 }

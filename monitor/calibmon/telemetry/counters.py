@@ -5,7 +5,7 @@ import platform
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Protocol
@@ -175,6 +175,18 @@ class Telemetry:
             **names,
             origin=record.origin,
         )
+
+    def reject_all(
+        self, rejections: Iterable[Rejection], origin: Callable[[Rejection], str]
+    ) -> None:
+        """Counts them all. Only as many of each reason as are kept are written out."""
+        alike: dict[tuple[Side, str], list[Rejection]] = {}
+        for rejection in rejections:
+            alike.setdefault((rejection.side, rejection.reason), []).append(rejection)
+        for labels, own in alike.items():
+            self._rejected.labels(*labels).inc(max(0, len(own) - KEPT_PER_REASON))
+            for rejection in own[-KEPT_PER_REASON:]:
+                self.reject(rejection, origin(rejection))
 
     def latest_rejections(self) -> list[RejectedRecord]:
         """The latest few of each reason, newest first."""

@@ -30,7 +30,7 @@ def test_a_series_comes_out_as_if_it_were_alone():
     fleet = Engine(config)
     for start in range(0, len(records), 9_000):
         fleet.apply(batch(records[start : start + 9_000]), now=0)
-    assert fleet._registry.memory.header.used > 2 * CACHED_WORDS
+    assert fleet.registry.memory.header.used > 2 * CACHED_WORDS
 
     by_series, expected = {}, {}
     for record in records:

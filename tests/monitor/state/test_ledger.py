@@ -42,6 +42,8 @@ def contents(engine):
     """All that is held, less the clock and the samples of τ, which differ by rounding."""
     engine.snapshot()  # which brings the watches up to date
     held = {name: copy.deepcopy(engine.dump(name)) for name in engine.series()}
+    for series in held.values():
+        series.last_record = 0
     for stream in (stream for series in held.values() for stream in series.streams):
         stream.last_pair = stream.last_record = 0
         for window in stream.windows:

@@ -30,7 +30,7 @@ def text(tmp_path_factory):
         send(service, "event", 0.2 + forecast / 20, observed, kind="probability", threshold=5)
         send(service, MARKUP, [1.0], [2.0])
         waiting = {"series": "biased", "valid_time": START - DAY}
-        service.post("verification", [waiting | {"value": 1}, waiting | {"value": "high"}])
+        service.post("verification", [waiting | {"value": 1}, waiting | {"value": "7,1"}])
         yield service.wait_for(lambda scrape: scrape.total("calibmon_pending")).text
 
 

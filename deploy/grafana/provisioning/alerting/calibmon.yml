@@ -860,9 +860,9 @@ groups:
       model:
         refId: alert
         expr: |-
-          max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
+          max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"}[15m])
           unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"}))[15m:15s])
           < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
@@ -874,14 +874,14 @@ groups:
       model:
         refId: where
         expr: |-
-          (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
+          (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"}[15m])
           unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"}))[15m:15s])
           < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged[15m])))
-          or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}[15m])
+          or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"}[15m])
           unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events"}))[15m:15s])
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"lead_unit|windows_too_short|too_few_events|limit_too_small|readings_missing"}))[15m:15s])
           < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
@@ -907,7 +907,7 @@ groups:
         . }}{{ end }}{{ with (index $labels "lead") }}, lead {{ . }}{{ end }}) can be tested.
       description: |-
         {{ $where := $values.where -}}
-        {{ if eq (index $labels "cause") "lead_unit" }}The lead is so long that it is probably in milliseconds or a smaller unit; give lead_time its unit.{{ else if eq (index $labels "cause") "windows_too_short" }}Its full windows are too short for its lead; give it a longer one with overrides.{{ else if eq (index $labels "cause") "too_few_events" }}Its full windows hold too few events to test; give it a longer one with overrides.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        {{ if eq (index $labels "cause") "lead_unit" }}The lead is so long that it is probably in milliseconds or a smaller unit; give lead_time its unit.{{ else if eq (index $labels "cause") "windows_too_short" }}Its full windows are too short for its lead; give it a longer one with overrides.{{ else if eq (index $labels "cause") "too_few_events" }}Its full windows hold too few events to test; give it a longer one with overrides.{{ else if eq (index $labels "cause") "limit_too_small" }}Its forecasts are dropped before their verifications come; raise max_pending, and perhaps limits.max_unmatched, to the values on the stream's page.{{ else if eq (index $labels "cause") "readings_missing" }}Readings come, but no step has all that it needs; check join.every, and give a tolerance if readings are a little off their times.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonstreamuntestable
   - uid: CalibmonProbabilitiesInPerCent-warning
     title: CalibmonProbabilitiesInPerCent (warning)
