@@ -43,7 +43,7 @@ class KafkaSettings(Section):
     inputs: tuple[Input, ...] = ()
     """Topics of any shape, in place of the two above and their fields."""
     schema_registry: SchemaRegistry | None = None
-    """For inputs in Avro."""
+    """For inputs in Avro or Protobuf."""
     tls: Tls | None = None
     """`true` encrypts and trusts the system's authorities; a section says more."""
     sasl: Sasl | None = None
@@ -99,7 +99,7 @@ class KafkaSettings(Section):
                 f"inputs takes the place of {' and '.join(given)}; give one or the other"
             )
         if self.schema_registry and not self.inputs:
-            raise ValueError("schema_registry needs inputs with `format: avro`")
+            raise ValueError("schema_registry needs inputs with `format: avro` or `protobuf`")
         check_inputs(self.inputs, self.schema_registry)
         return self
 

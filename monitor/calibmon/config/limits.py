@@ -8,6 +8,7 @@ from calibmon.config.base import Section
 LONGEST_LABEL = 256
 MOST_MEMBERS = 10_000
 MOST_RECORDS = 250_000
+MOST_FORECASTS = 500_000  # once each distribution is taken apart into its streams
 
 
 class Limits(Section):

@@ -1,4 +1,4 @@
-"""Where Avro's schemas are looked up, and how to log in there."""
+"""Where schemas are looked up, and how to log in there."""
 
 from pathlib import Path
 from typing import Self
@@ -8,6 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from calibmon.config.secrets import Secret, SectionWithSecrets
 from calibmon.config.tls import Tls
+
+_NAME = r"^[A-Za-z0-9_.-]{1,200}$"
 
 
 class SchemaRegistry(SectionWithSecrets):
@@ -23,6 +25,12 @@ class SchemaRegistry(SectionWithSecrets):
     """For a bearer login."""
     token_file: Path | None = None
     """A file that holds `token`. It is read again for each request."""
+    logical_cluster: str | None = Field(None, pattern=_NAME)
+    """The registry's id at Confluent Cloud, such as lsrc-abc123, which a bearer login needs."""
+    identity_pool_id: str | None = Field(None, pattern=_NAME)
+    """The identity pool of that login."""
+    context: str | None = Field(None, pattern=_NAME)
+    """The context in which schema ids are looked up."""
     tls: Tls | None = None
     """Authorities and a client certificate for an https address."""
 
@@ -40,6 +48,11 @@ class SchemaRegistry(SectionWithSecrets):
         if not is_address or not url.isprintable() or set(url) & set("?#, "):
             raise ValueError("write one address, such as https://registry.example.org")
         return url.rstrip("/")
+
+    @field_validator("context")
+    @classmethod
+    def _without_dot(cls, context: str | None) -> str | None:
+        return context and context.removeprefix(".")
 
     @model_validator(mode="after")
     def _one_login(self) -> Self:

@@ -9,8 +9,10 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from calibmon.config.settings import Settings
+from calibmon.decode import bounds
 from calibmon.decode.bulk import EXACT_TIMES, BulkReader, BulkRecords
 from calibmon.decode.derivation import BatchRows, Deriver, with_upper
+from calibmon.decode.fields import MOST_QUANTILES
 from calibmon.decode.formats import Indices, Parsed, origins
 from calibmon.decode.messages import DecodeCounts, Decoded
 from calibmon.decode.reasons import RefusedError
@@ -19,17 +21,20 @@ from calibmon.decode.validation import Validator
 from calibmon.model.records import Batch, Floats, Rejection, Side, StreamKey
 from calibmon.model.times import HOUR, MINUTE
 
+# A message may name so many streams however low limits.max_streams is.
+_STREAMS_IN_ANY_CASE = 100_000
+
 
 class Batcher:
     def __init__(self, settings: Settings, side: Side, validator: Validator) -> None:
         self._side, self._validator = side, validator
         self._bulk = BulkReader(settings, side, validator)
-        self._deriver = Deriver(validator.monitor)
         self._targets = TargetCodes(validator, side)
         # In a group one replica decodes for all partitions, and the limit is that of each.
         kafka = settings.kafka
         shares = kafka.group.partitions if kafka and kafka.scale_out else 1
         self._most_targets = max(10_000, shares * settings.limits.max_streams * 5 // 4)
+        self._deriver = Deriver(validator.monitor, max(_STREAMS_IN_ANY_CASE, self._most_targets))
 
     def batch(self, parsed: Parsed, now: float) -> tuple[Decoded, Indices]:
         """Also gives the place of the record behind each row. `now` is in microseconds."""
@@ -65,10 +70,13 @@ class Batcher:
         table.code[places] = REFUSED
         messages, indices = (column.tolist() for column in origins(parsed.starts, places))
         left = zip(places.tolist(), messages, indices, times, targets, strict=True)
+        quantiles = 0
         for place, message, index, time, target in left:
             record = None
             try:
                 record = parsed.plain(place)
+                if type(record.quantiles) is dict and len(record.quantiles) <= MOST_QUANTILES:
+                    bounds.check_forecasts(quantiles := quantiles + len(record.quantiles))
                 valid = validator.record(record, now, time, target)
             except RefusedError as error:
                 case = () if record is None else validator.identify(record, time)
@@ -91,8 +99,12 @@ class Batcher:
         interval = with_upper(table.second[places]) if (takes == Takes.BOUNDS).any() else None
         rows = BatchRows(places, table.code[places], table.value[places], None, interval)
         if len(whole := np.flatnonzero(takes >= Takes.MEAN_AND_SD)):
-            derived, counts.crossing = self._deriver.derive(table, whole, numbers, self._targets)
-            rows = _in_order([rows, *derived])
+            parts = [rows]
+            size = len(places)
+            for part in self._deriver.derive(table, whole, numbers, self._targets, counts):
+                bounds.check_forecasts(size := size + len(part.places))
+                parts.append(part)
+            rows = _in_order(parts)
         ids = table.ids
         if ids is not None and (len(whole) or len(places) < len(ids)):
             ids = list(map(ids.__getitem__, rows.places.tolist()))

@@ -1,25 +1,20 @@
 """The decoder of flat JSON, for HTTP and for a topic that holds one side."""
 
-import time
-from collections.abc import Sequence
-
 from calibmon.config.mapping import FieldMapping
 from calibmon.config.settings import Settings
 from calibmon.decode.batching import Batcher
+from calibmon.decode.bounded_decoder import BoundedDecoder
 from calibmon.decode.formats import Format
 from calibmon.decode.formats.json.flat import FlatJson
-from calibmon.decode.messages import Decoded, Messages, Part
+from calibmon.decode.messages import Decoded, Messages
 from calibmon.decode.validation import Validator
-from calibmon.model.records import SECOND, Side
+from calibmon.model.records import Side
 
 
-class Decoder:
-    """Decodes the messages of one side, for one thread at a time. No message makes it raise."""
-
-    wants: frozenset[Part] = frozenset()
-
+class Decoder(BoundedDecoder):
     def __init__(self, settings: Settings, side: Side, compiled: bool = False) -> None:
         """`compiled` is faster for values that still lie in Kafka's batches, and imports Numba."""
+        super().__init__(side)
         json = FlatJson
         if compiled:
             from calibmon.decode.formats.json.factored import FactoredJson
@@ -30,9 +25,5 @@ class Decoder:
         validator = Validator(settings, side, mapping.names(), mapping.constants, flat=True)
         self._batcher = Batcher(settings, side, validator)
 
-    def decode(
-        self, messages: Messages | Sequence[bytes | None], now: float | None = None
-    ) -> Decoded:
-        """`now` is in epoch seconds, and by default the clock's."""
-        parsed = self._format.parse(messages.values if isinstance(messages, Messages) else messages)
-        return self._batcher.batch(parsed, (time.time() if now is None else now) * SECOND)[0]
+    def _decode(self, messages: Messages, now: float) -> Decoded:
+        return self._batcher.batch(self._format.parse(messages.values), now)[0]

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from calibmon.config.monitors import MonitorSettings
+from calibmon.decode import bounds
 from calibmon.decode.bulk import BulkRecords
 from calibmon.decode.formats import Indices
+from calibmon.decode.messages import DecodeCounts
 from calibmon.decode.target_codes import TargetCodes
 from calibmon.decode.validation import DistributionKey
 from calibmon.model.kinds import Kind
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 
 MOST_WARNINGS = 100
 _NUMBERS_AT_ONCE = 2**18  # bounds the copies that sorting and summing make
+_STREAMS_AT_ONCE = 2**15
 
 _Threshold = tuple[float | None, Event]
 _NO_THRESHOLD: _Threshold = None, ">"
@@ -59,18 +62,23 @@ def with_upper(upper: Floats) -> Floats:
 
 
 class Deriver:
-    def __init__(self, monitor: Callable[[str], MonitorSettings]) -> None:
-        self._monitor = monitor
+    def __init__(self, monitor: Callable[[str], MonitorSettings], most_streams: int) -> None:
+        self._monitor, self._most_streams = monitor, most_streams
         self._warned: set[tuple[str, str]] = set()
 
     def derive(
-        self, table: BulkRecords, places: Indices, numbers: dict[int, Floats], targets: TargetCodes
-    ) -> tuple[list[BatchRows], int]:
-        """The rows of the records at `places`, and how many of them have quantiles that cross.
+        self,
+        table: BulkRecords,
+        places: Indices,
+        numbers: dict[int, Floats],
+        targets: TargetCodes,
+        counts: DecodeCounts,
+    ) -> Iterator[BatchRows]:
+        """The rows of the records at `places`, a few at a time, so that the caller can stop.
 
-        `numbers` are the members or quantiles by place.
+        `numbers` are the members or quantiles by place. What is odd about them goes to `counts`.
         """
-        found, crossing = [], 0
+        known = targets.size()
         for piece in self._pieces(targets.named(table.code[places].tolist()), places, numbers):
             used, which = np.unique(table.code[piece], return_inverse=True)
             keys: list[DistributionKey] = targets.named(used.tolist())
@@ -82,17 +90,21 @@ class Deriver:
                 if keys[0].form == "ensemble":
                     forecasts = _of_ensembles(monitor, matrix, time)
                 else:
-                    forecasts = _of_quantiles(monitor, keys[0].levels, matrix)
-                    crossing += int((matrix < np.fmax.accumulate(matrix, axis=1)).any(axis=1).sum())
-            for kind, value, level, (threshold, event), basis, interval in forecasts:
-                codes = [
-                    targets.code(
-                        StreamKey(k.series, k.model, kind, level, threshold, k.lead, event)
+                    is_crossed = (matrix < np.fmax.accumulate(matrix, axis=1)).any(axis=1)
+                    counts.crossing += int(is_crossed.sum())
+                    codes = np.array([list(map(targets.code, _streams_of(key))) for key in keys])
+                    yield BatchRows(
+                        piece.repeat(matrix.shape[1]), codes[which].ravel(), matrix.ravel()
                     )
+                    forecasts = _intervals_of_quantiles(monitor, keys[0].levels, matrix)
+            for kind, value, level, (threshold, event), basis, interval in forecasts:
+                streams = (
+                    StreamKey(k.series, k.model, kind, level, threshold, k.lead, event)
                     for k in keys
-                ]
-                found.append(BatchRows(piece, np.array(codes)[which], value, basis, interval))
-        return found, crossing
+                )
+                codes = np.array(list(map(targets.code, streams)))
+                yield BatchRows(piece, codes[which], value, basis, interval)
+            bounds.check_streams(targets.size() - known, self._most_streams)
 
     def _pieces(
         self, keys: list[DistributionKey], places: Indices, numbers: dict[int, Floats]
@@ -104,8 +116,8 @@ class Deriver:
             groups[size, id(self._monitor(key.series)), key.form, key.levels].append(place)
             if key.form == "ensemble" and 0 < size < ensemble.SMALL:
                 self._warn(key, size)
-        for (size, *_), group in groups.items():
-            step = _NUMBERS_AT_ONCE // max(size, 1)
+        for (size, _, _, levels), group in groups.items():
+            step = _STREAMS_AT_ONCE // len(levels) if levels else _NUMBERS_AT_ONCE // max(size, 1)
             yield from (np.array(group[at : at + step]) for at in range(0, len(group), step))
 
     def _warn(self, key: DistributionKey, size: int) -> None:
@@ -147,15 +159,17 @@ def _of_normals(
         yield _Forecast(kind, found.value, level, (threshold, event), basis, interval)
 
 
-def _of_quantiles(
+def _streams_of(key: DistributionKey) -> list[StreamKey]:
+    """One for each of its numbers."""
+    return [StreamKey(key.series, key.model, "quantile", at, lead=key.lead) for at in key.levels]
+
+
+def _intervals_of_quantiles(
     monitor: MonitorSettings, levels: tuple[float, ...], values: Floats
 ) -> Iterator[_Forecast]:
-    columns = dict(zip(levels, values.T, strict=True))
-    for level, column in columns.items():
-        yield _Forecast("quantile", column, level)
     for coverage in _levels(monitor.ensemble.coverages):
-        if bounds := derived.bounding_levels(levels, coverage):
-            lower, upper, _ = derived.of_bounds(columns[bounds[0]], columns[bounds[1]])
+        if ends := derived.bounding_levels(levels, coverage):
+            lower, upper, _ = derived.of_bounds(*(values[:, levels.index(end)] for end in ends))
             assert upper is not None
             yield _Forecast("interval", lower, coverage, interval=with_upper(upper))
 

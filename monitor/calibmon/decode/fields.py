@@ -151,12 +151,14 @@ def quantiles(name: str, given: Any) -> tuple[tuple[float, ...], list[Any]]:
         )
     keys = tuple(given)
     # Only what is short may stay in the cache.
-    read = _levels if sum(len(str(key)) for key in keys) < 4096 else _levels.__wrapped__
+    read = (
+        _levels if sum(len(str(key)) for key in keys) < 16 * MOST_QUANTILES else _levels.__wrapped__
+    )
     levels, keys = read(name, keys)
     return levels, list(map(given.__getitem__, keys))
 
 
-@lru_cache(256)
+@lru_cache(64)
 def _levels(name: str, keys: tuple[Any, ...]) -> tuple[tuple[float, ...], tuple[Any, ...]]:
     found: dict[float, Any] = {}
     for key in keys:

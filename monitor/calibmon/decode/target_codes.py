@@ -36,6 +36,7 @@ class TargetCodes(dict[Hashable, int]):
         self._validator, self._side = validator, side
         self._codes: dict[Target | DistributionKey, int] = {}
         self._targets: list[Any] = [None]
+        self._levels = 0  # in all the sets of quantiles
         self._takes = bytearray([Takes.NOTHING])
         self._low, self._high = array("d", [math.nan]), array("d", [math.nan])
 
@@ -56,6 +57,7 @@ class TargetCodes(dict[Hashable, int]):
             kind = getattr(target, "kind", None)
             if isinstance(target, DistributionKey):
                 series = target.series
+                self._levels += len(target.levels)
                 takes = Takes.MEAN_AND_SD if target.form == "normal" else Takes.NUMBERS
             else:
                 series = series_of(target)
@@ -69,7 +71,8 @@ class TargetCodes(dict[Hashable, int]):
         return code
 
     def size(self) -> int:
-        return max(len(self), len(self._codes))
+        """In targets. Ten levels take about as much memory as one of those."""
+        return max(len(self), len(self._codes) + self._levels // 10)
 
     def named(self, codes: Iterable[int]) -> list[Any]:
         return list(map(self._targets.__getitem__, codes))

@@ -53,6 +53,7 @@ class Validator:
         self._lead = fields.duration("lead_time", constants.lead_time)
         self._level = fields.level("level", constants.level)
         self._threshold = fields.threshold("threshold", constants.threshold)
+        self._last_members: tuple[Any, dict[int, Floats | RefusedError]] = None, {}
         # The engine refuses a series that no monitor matches.
         unmatched = MonitorSettings()
         self.monitor: Callable[[str], MonitorSettings] = lru_cache(2**14)(
@@ -221,7 +222,7 @@ class Validator:
             if record.members is None or record.value is WITHDRAWN:
                 return target, np.empty(0)
             given = fields.members(name, record.members)
-            return target, measurements.many(monitor, name, given, "bad_members")
+            return target, self._members(monitor, given)
         name = self._names["quantiles"]
         if record.quantiles is None:
             raise RefusedError(
@@ -231,6 +232,21 @@ class Validator:
         given = [None] * len(levels) if record.value is WITHDRAWN else given
         numbers = measurements.many(monitor, name, given, "bad_quantiles", levels)
         return target._replace(levels=levels), numbers
+
+    def _members(self, monitor: MonitorSettings, given: list[Any]) -> Floats:
+        """A list that stands beside the items of `each` is read once for all of them."""
+        if self._last_members[0] is not given:
+            self._last_members = given, {}
+        read = self._last_members[1]
+        if (members := read.get(id(monitor))) is None:
+            try:
+                members = measurements.many(monitor, self._names["members"], given, "bad_members")
+            except RefusedError as error:
+                members = error.bare()
+            read[id(monitor)] = members
+        if isinstance(members, RefusedError):
+            raise members.bare()
+        return members
 
     def _withdraws(self, monitor: MonitorSettings, record: Record) -> bool:
         """A missing `value` withdraws also the kinds that otherwise have none."""

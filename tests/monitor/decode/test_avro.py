@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from calibmon.decode import REASONS, RegistryDownError
-from calibmon.decode.formats.avro import columnar, registry
+from calibmon.decode.formats import registry
 from calibmon.decode.formats.avro.schema import Schema
 from calibmon.decode.reasons import RefusedError
 from calibmon.model.records import SECOND
@@ -58,7 +58,6 @@ def from_file(tmp_path, schema, **given):
     return topic_decoder({"format": "avro", "schema_file": path} | given)
 
 
-@pytest.mark.parametrize("copies", [1, 40], ids=["alone", "in bulk"])
 @pytest.mark.parametrize(
     ("field", "kind", "sent", "expected"),
     [
@@ -81,12 +80,12 @@ def from_file(tmp_path, schema, **given):
         ("series", "long", 2**62 + 1, str(2**62 + 1)),
     ],
 )
-def test_logical_types_and_unions(tmp_path, copies, field, kind, sent, expected):
+def test_logical_types_and_unions(tmp_path, field, kind, sent, expected):
     schema = record(**{"series": "string", "valid_time": "long", "value": "int", field: kind})
     message = written(schema, {"series": "a", "valid_time": NOW, "value": 1, field: sent})
-    found = rows(read(from_file(tmp_path, schema), *[message] * copies))
+    found = rows(read(from_file(tmp_path, schema), message))
     place = ["series", "valid_time", "id", "value"].index(field)
-    assert [row[place] for row in found] == [expected] * copies
+    assert [row[place] for row in found] == [expected]
 
 
 def test_a_unit_is_only_for_numbers_whose_schema_gives_none(server):
@@ -255,29 +254,6 @@ def test_a_message_may_be_an_array_of_records(tmp_path):
     assert plain(read(from_file(tmp_path, schema), message).batch.value) == [1, 2]
 
 
-WIDE = record(
-    series="string",
-    other=["null", "string", "bytes", record("Inner", flag="boolean", note="string")],
-    valid_time=[logical("long", "timestamp-micros"), "int"],
-    kind={"type": "enum", "name": "Kind", "symbols": ["mean", "other"]},
-    again=["null", "Inner"],
-    id={"type": "fixed", "name": "Id", "size": 2},
-    value=["float", "double", "long", "null"],
-)
-INNER = st.fixed_dictionaries({"flag": st.booleans(), "note": st.text(max_size=3)})
-WIDE_MESSAGES = st.fixed_dictionaries(
-    {
-        "series": st.text(max_size=70),
-        "other": st.none() | st.text(max_size=3) | st.binary(max_size=3) | INNER,
-        "valid_time": st.integers(-(2**63), 2**63 - 1),
-        "kind": st.sampled_from(["mean", "other"]),
-        "again": st.none() | INNER,
-        "id": st.binary(min_size=2, max_size=2),
-        "value": st.none() | st.floats() | st.tuples(st.just("long"), st.integers(-9, 2**63 - 1)),
-    }
-).map(lambda value: written(WIDE, value))
-
-
 @st.composite
 def damaged(draw, messages):
     message = draw(messages)
@@ -286,16 +262,14 @@ def damaged(draw, messages):
     return message[:place] + junk + message[place + draw(st.integers(0, 3)) :]
 
 
-@given(
-    st.lists(WIDE_MESSAGES, max_size=3), st.lists(damaged(WIDE_MESSAGES), min_size=1, max_size=4)
-)
-def test_the_bulk_reading_takes_every_good_message_and_agrees_with_fastavro(good, bad):
-    schema, messages = Schema(WIDE), [*bad, *good]
-    values, left = columnar.read(schema, messages, 0, None)
-    assert all(place < len(bad) for place in left)
-    for place in set(range(len(messages))) - set(left):
-        assert repr(values[place]) == repr(schema.read(messages[place]))
-    assert columnar.read(schema, messages, 0, {"kind": None})[1] == left
+def test_a_damaged_message_costs_only_itself_in_a_batch_of_any_size(tmp_path):
+    fields = {"series": "a", "valid_time": "{valid_time}", "value": "{value}", "id": "{id}"}
+    schema = record(id=logical("fixed", "uuid", name="Id", size=16), valid_time="long", value="int")
+    decoder = from_file(tmp_path, schema, fields=fields)
+    good = bytes(16) + written("long", NOW) + b"\2"
+    for cut in range(len(good)):
+        decoded = read(decoder, *[good] * 40, good[:cut], good)
+        assert (decoded.accepted, refusals(decoded)) == (41, [(40, 0, "unreadable")])
 
 
 TREE = record("Node", value="double", children={"type": "array", "items": ["null", "Node"]})

@@ -47,9 +47,12 @@ def compiled(tmp_path_factory):
     return descriptor_set(tmp_path_factory.mktemp("proto"), PROTO)
 
 
-def run(compiled, *steps, **more):
+def run(compiled, *steps, extra=None):
     kind = message_factory.GetMessageClass(protobuf_type(compiled, "wx.Run"))
-    return kind(series="a", steps=[STEP | step for step in steps], **more).SerializeToString()
+    message = kind(series="a", steps=[STEP | step for step in steps])
+    if extra:
+        message.extra.update(extra)
+    return message.SerializeToString()
 
 
 def decoder(compiled, **given):

@@ -1,5 +1,6 @@
 """What an input asks of a format: to turn messages into nested plain values."""
 
+import math
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -11,15 +12,11 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import msgspec
 import numpy as np
 
-from calibmon.config.limits import MOST_RECORDS
 from calibmon.config.templates import Steps
+from calibmon.decode import bounds
 from calibmon.decode.formats import ABSENT, Indices
 from calibmon.decode.messages import Messages
 from calibmon.decode.reasons import RefusedError
-
-# In one message. Each may take a byte there, and a hundred once it is parsed.
-MOST_VALUES = 10 * MOST_RECORDS
-MOST_CONTAINERS = 2 * MOST_RECORDS + 1000
 
 # The fields that are read, level by level. None is all of a value. Lists add no level.
 Selection: TypeAlias = "dict[str, Selection] | None"
@@ -36,6 +33,15 @@ class Seconds(float):
     """An instant since 1970 or a duration, whose unit the schema gave."""
 
     __slots__ = ()
+
+
+def decimal(digits: bytes, scale: int) -> float:
+    """The number that Java's BigDecimal writes as big-endian digits and a count of decimals."""
+    if len(digits) > 256 or abs(scale) >= 1000:
+        return math.inf
+    whole = int.from_bytes(digits, signed=True)
+    # Whole numbers stay exact, since they may be ids.
+    return float(f"{whole}e{-scale}") if scale else whole
 
 
 class Failure(NamedTuple):
@@ -58,27 +64,14 @@ class ParsedDocuments:
         if list not in set(map(type, results)):
             return cls(results, np.arange(len(results)), failures)
         groups = [result if type(result) is list else (result,) for result in results]
-        messages = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        bounds.check_records(sum(sizes := list(map(len, groups))))
+        messages = np.repeat(np.arange(len(groups)), sizes)
         return cls([one for group in groups for one in group], messages, failures)
 
 
 class DocumentFormat(Protocol):
     def read(self, messages: Messages) -> ParsedDocuments:
         """It may leave out the fields that were not selected."""
-
-
-def too_many_records() -> RefusedError:
-    return RefusedError(
-        "too_large", f"the message has more than {MOST_RECORDS} records; send it in parts"
-    )
-
-
-def too_many_values() -> RefusedError:
-    return RefusedError(
-        "too_large",
-        f"the message has more than {MOST_VALUES} values or {MOST_CONTAINERS} objects and lists; "
-        "send it in parts",
-    )
 
 
 def selected_type(fields: Mapping[str, Any]) -> Any:

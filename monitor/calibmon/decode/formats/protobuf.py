@@ -1,70 +1,115 @@
 """Protobuf of one type, bare or as a registry's serialiser frames it."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from typing import Any
 
 from google.protobuf import message_factory
 from google.protobuf.message import DecodeError
 
-from calibmon.decode.formats import bounded, schema_ids
+from calibmon.config.schema_registry import SchemaRegistry
+from calibmon.decode import bounds
+from calibmon.decode.formats import bounded, registry, schema_ids
 from calibmon.decode.formats.documents import (
-    MOST_CONTAINERS,
     Failure,
     ParsedDocuments,
     Seconds,
     Selection,
-    too_many_values,
+    decimal,
 )
-from calibmon.decode.messages import Messages
+from calibmon.decode.formats.protobuf_types import Place, place_of, read_place, types_of
+from calibmon.decode.messages import Headers, Messages
 from calibmon.decode.reasons import RefusedError
+from calibmon.support.text import show
 
 # The library builds all of a message before anything can be counted, and two bytes can ask for
 # an object of hundreds.
 LARGEST_MESSAGE = 2 * 2**20
 
 _WELL_KNOWN: dict[str, Callable[[Any], Any]] = {
-    "google.protobuf.Timestamp": lambda time: Seconds(time.seconds + time.nanos / 1e9),
-    "google.protobuf.Duration": lambda time: Seconds(time.seconds + time.nanos / 1e9),
+    "google.protobuf.Timestamp": lambda span: Seconds(span.seconds + span.nanos / 1e9),
+    "google.protobuf.Duration": lambda span: Seconds(span.seconds + span.nanos / 1e9),
     "google.type.Date": lambda date: f"{date.year:04}-{date.month:02}-{date.day:02}",
-    "google.type.Decimal": lambda decimal: decimal.value,
+    "google.type.Decimal": lambda number: number.value,
+    "confluent.type.Decimal": lambda number: decimal(number.value, number.scale),
 }
 _Convert = Callable[[Any], Any]
 
 
 class Protobuf:
-    def __init__(self, descriptor: Any, selection: Selection, largest: int) -> None:
-        self._name, self._indices = descriptor.full_name, _indices(descriptor)
+    def __init__(
+        self,
+        descriptor: Any,
+        selection: Selection,
+        largest: int,
+        settings: SchemaRegistry | None = None,
+    ) -> None:
+        """With a registry's `settings`, a framed message's type is checked by its name."""
+        self._name, self._place = descriptor.full_name, place_of(descriptor)
+        self._registry = registry.shared(settings) if settings else None
         self._parse = message_factory.GetMessageClass(descriptor).FromString
-        self._largest, self._containers = largest, 0
+        self._largest, self._containers, self._values = largest, 0, 0
         self._whole: dict[str, _Convert] = {}
         self._convert = self._fields(descriptor, selection)
 
     def read(self, messages: Messages) -> ParsedDocuments:
         results, failures = list[Any](), []
-        for index, value in enumerate(messages.values):
+        self._containers = self._values = 0
+        for index, payload in enumerate(self._payloads(messages)):
             try:
-                results.append({} if value is None else self._one(value))
+                if isinstance(payload, RefusedError):
+                    raise payload
+                results.append({} if payload is None else self._one(payload))
             except RefusedError as error:
                 results.append([])
                 failures.append(Failure(index, None, error.bare()))
         return ParsedDocuments.of(results, failures)
 
-    def _one(self, data: bytes) -> Any:
+    def _payloads(self, messages: Messages) -> list[bytes | RefusedError | None]:
+        """The messages without their framing, or why they are refused."""
+        payloads, began = list[bytes | RefusedError | None](), time.monotonic()
+        for value, subject, headers in zip(
+            messages.values,
+            schema_ids.subjects(messages, "value"),
+            messages.headers or [()] * len(messages.values),
+            strict=True,
+        ):
+            try:
+                payloads.append(value and self._payload(value, subject, headers, began))
+            except RefusedError as error:
+                payloads.append(error.bare())
+        return payloads
+
+    def _payload(self, data: bytes, subject: str, headers: Headers, began: float) -> bytes:
         if len(bounded(data, self._largest)) > LARGEST_MESSAGE:
             raise RefusedError(
                 "too_large",
                 f"a Protobuf message has at most {LARGEST_MESSAGE} bytes; send it in parts",
             )
         # No field has the number 0, so a bare message never starts as a schema's id does.
-        if start := schema_ids.length(data):
-            if not data.startswith(self._indices, start):
-                raise RefusedError(
-                    "unknown_schema",
-                    f"its indices name another type than {self._name}; set message, and compile "
-                    "descriptor_set from the producer's own file",
-                )
-            data = data[start + len(next(i for i in self._indices if data.startswith(i, start))) :]
-        self._containers = 0
+        in_header = schema_ids.from_header(headers, "value") if headers else None
+        framing = in_header or data
+        if not (start := schema_ids.length(framing)):
+            return data
+        place, end = read_place(framing, start)
+        self._check_type(framing[:start], place, subject, began)
+        return data if in_header else data[end:]
+
+    def _check_type(self, label: bytes, place: Place, subject: str, began: float) -> None:
+        if self._registry:
+            name = self._registry.schema(label, subject, types_of, began).get(place)
+            if name != self._name:
+                found = show(name) if name else "no Protobuf type"
+                problem = f"its schema in the registry makes it {found}, not {self._name}"
+                raise RefusedError("unknown_schema", problem)
+        elif place != self._place:
+            raise RefusedError(
+                "unknown_schema",
+                f"its indices name another type than {self._name}; set message, and compile "
+                "descriptor_set from the producer's own file",
+            )
+
+    def _one(self, data: bytes) -> Any:
         try:
             return self._convert(self._parse(data))
         except (DecodeError, UnicodeError, RecursionError):
@@ -76,7 +121,7 @@ class Protobuf:
         fields: list[tuple[str, bool, _Convert | None]] = []
 
         def convert(message: Any) -> dict[str, Any]:
-            self._count()
+            self._count(fields)
             found = {}
             for name, is_optional, inner in fields:
                 if not is_optional or message.HasField(name):
@@ -117,6 +162,8 @@ class Protobuf:
             return lambda wrapper: wrapper.value
         if kind.file.name == "google/protobuf/struct.proto":
             return self._dynamic
+        if kind.name == "VariableScaleDecimal":  # Debezium's, which Connect nests in the row's type
+            return _WELL_KNOWN["confluent.type.Decimal"]
         return _WELL_KNOWN.get(kind.full_name) or self._fields(kind, selection)
 
     def _dynamic(self, value: Any) -> Any:
@@ -133,32 +180,14 @@ class Protobuf:
             case _, kind:
                 return getattr(value, kind)
 
-    def _count(self, container: Any = None) -> Any:
+    def _count(self, container: Any) -> Any:
         self._containers += 1
-        if self._containers > MOST_CONTAINERS:
-            raise too_many_values()
+        self._values += len(container)
+        if self._containers > bounds.MOST_CONTAINERS or self._values > bounds.MOST_VALUES:
+            bounds.check_containers(self._containers)
+            bounds.check_values(self._values)
         return container
 
 
 def _same(value: Any) -> Any:
     return value
-
-
-def _indices(descriptor: Any) -> tuple[bytes, ...]:
-    """The ways in which a serialiser writes where the type stands in its file."""
-    path: list[int] = []
-    while descriptor:
-        parent = descriptor.containing_type
-        siblings = parent.nested_types if parent else descriptor.file.message_types_by_name.values()
-        path.insert(0, [each.full_name for each in siblings].index(descriptor.full_name))
-        descriptor = parent
-    written = bytes(byte for number in (len(path), *path) for byte in _zigzag(number))
-    return (written, b"\0") if path == [0] else (written,)
-
-
-def _zigzag(number: int) -> Iterator[int]:
-    number *= 2
-    while number > 127:
-        yield number & 127 | 128
-        number >>= 7
-    yield number

@@ -16,7 +16,7 @@ from calibmon.config.field_sources import TIME_FIELDS, FieldSource
 from calibmon.config.limits import LONGEST_LABEL, MOST_MEMBERS
 from calibmon.config.mapping import FieldName
 from calibmon.config.templates import Reference, Template
-from calibmon.decode import fields, measurements
+from calibmon.decode import bounds, fields, measurements
 from calibmon.decode.formats import ABSENT, Scaled
 from calibmon.decode.formats.documents import Seconds
 from calibmon.decode.inputs.scope import Scope
@@ -31,6 +31,7 @@ _SHORT_TEXTS = list[Annotated[str, msgspec.Meta(min_length=1, max_length=LONGEST
 def find(source: FieldSource, scope: Scope, missing_codes: set[float]) -> list[Any]:
     """The values as they were sent, or ABSENT."""
     if source.items:
+        bounds.check_values(len(source.items) * len(scope))
         items = [
             convert("value", i, find(i, scope, missing_codes), missing_codes) for i in source.items
         ]
@@ -150,11 +151,12 @@ class _Scale:
             return list(map(self._threshold, column))
         if field == "level":
             return [v if (n := _number(v)) is None else self._apply(n) for v in column]
-        return (
-            list(map(self._inside, column))
-            if field in ("members", "quantiles")
-            else self._all(column)
-        )
+        if field not in ("members", "quantiles"):
+            return self._all(column)
+        # Under `each`, many records may share one list.
+        distinct = {id(value): value for value in column}
+        scaled = {key: self._inside(value) for key, value in distinct.items()}
+        return [scaled[id(value)] for value in column]
 
     def _all(self, column: list[Any]) -> list[Any]:
         numbers = _array(column)

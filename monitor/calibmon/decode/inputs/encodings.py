@@ -37,24 +37,29 @@ class Encoding:
 
             if first.schema_file:
                 schema = schema_files.avro_schema(first.schema_file)
-                self.values = Avro(FromFile(schema, first.framed), selection, largest)
+                self.values = Avro(FromFile(schema, first.framed), largest)
             else:
                 assert registry
-                self.values = Avro(FromRegistry(registry, "value"), selection, largest)
-                self._avro_keys = Avro(FromRegistry(registry, "key"), in_keys, largest)
-                self.wants.add("headers")
+                self.values = Avro(FromRegistry(registry, "value"), largest)
+                self._avro_keys = Avro(FromRegistry(registry, "key"), largest, are_keys=True)
+                self.wants |= {"headers", "topics"}
         elif first.format == "protobuf":
             from calibmon.decode.formats.protobuf import Protobuf
 
             assert first.descriptor_set
             descriptor = schema_files.protobuf_type(first.descriptor_set, first.message)
-            self.values = Protobuf(descriptor, selection, largest)
+            self.values = Protobuf(descriptor, selection, largest, registry)
+            self.wants |= {"headers", "topics"} if registry else {"headers"}
         else:
             self.values = NestedJson(selection, largest)
 
     def read_keys(self, messages: Messages) -> ParsedDocuments:
         """Keys are JSON, or Avro where the values come with a registry."""
-        keys = Messages(messages.keys or [], headers=messages.headers)
+        keys = Messages(
+            messages.keys or [None] * len(messages.values),
+            headers=messages.headers,
+            topics=messages.topics,
+        )
         documents = self._json_keys.read(keys)
         if self._avro_keys and documents.failures:
             avro = self._avro_keys.read(keys)

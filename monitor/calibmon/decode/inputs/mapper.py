@@ -9,6 +9,7 @@ import numpy as np
 from calibmon.config.inputs import Input, parse_conditions
 from calibmon.config.mapping import FieldName
 from calibmon.config.settings import Settings
+from calibmon.decode import bounds
 from calibmon.decode.formats import (
     ABSENT,
     WITHDRAWN,
@@ -19,7 +20,7 @@ from calibmon.decode.formats import (
     Shared,
     structs,
 )
-from calibmon.decode.formats.documents import MOST_VALUES, has_absent, or_else, too_many_values
+from calibmon.decode.formats.documents import has_absent, or_else
 from calibmon.decode.inputs import columns
 from calibmon.decode.inputs.scope import Condition, Scope
 from calibmon.decode.reasons import RefusedError
@@ -118,19 +119,13 @@ class Mapper:
             return [structs.DEFAULTS[field]] * len(scope)
         column = columns.find(source, scope, self._missing_codes)
         if field in ("members", "quantiles"):
-            column = self._bounded(column, scope) if self._lists else column
+            if self._lists:  # a list beside the items counts again for each of them
+                bounds.check_values(sum(len(v) for v in column if isinstance(v, list | dict)))
             column = [[] if v is None else v for v in column] if field == "members" else column
         column = columns.convert(field, source, column, self._missing_codes)
         if structs.DEFAULTS[field] is None and has_absent(column):
             return [None if value is ABSENT else value for value in column]
         return column
-
-    def _bounded(self, column: list[Any], scope: Scope) -> list[Any]:
-        """A message's own list counts once for each of its records."""
-        sizes = [len(value) if isinstance(value, list | dict) else 0 for value in column]
-        is_large = np.bincount(scope.message, sizes)[scope.message] > MOST_VALUES
-        scope.broken |= dict.fromkeys(scope.document[is_large].tolist(), too_many_values())
-        return [ABSENT if large else v for v, large in zip(column, is_large.tolist(), strict=True)]
 
     def _for_bulk(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from calibmon.config.templates import Reference
-from calibmon.decode.formats import ABSENT
+from calibmon.decode.formats import ABSENT, schema_ids
 from calibmon.decode.formats.documents import ParsedDocuments, Seconds, look_up
 from calibmon.decode.messages import Messages, Part
 
@@ -63,13 +63,15 @@ def _texts(values: Sequence[bytes | None]) -> list[Any]:
 
 
 def _text(value: bytes | None) -> Any:
-    """What is binary stays bytes. A JSON serialiser puts text in quotes."""
+    """What is binary stays bytes. A JSON serialiser puts text in quotes, perhaps after an id."""
     if value is None:
         return ABSENT
+    start = schema_ids.length(value)
+    is_framed_text = start and value.startswith(b'"', start) and value.endswith(b'"', start + 1)
     try:
-        text = value.decode()
+        text = (value[start:] if is_framed_text else value).decode()
         if len(text) > 1 and text[0] == text[-1] == '"':
             text = json.loads(text).encode().decode()
     except ValueError:
         return value
-    return value if "\0" in text else text
+    return value if "\0" in text or (start and not is_framed_text) else text

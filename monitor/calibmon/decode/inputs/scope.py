@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.config.inputs import Conditions
-from calibmon.config.limits import MOST_RECORDS
 from calibmon.config.templates import Reference
+from calibmon.decode import bounds
 from calibmon.decode.formats import ABSENT, Indices
 from calibmon.decode.formats.documents import (
     OBJECTS,
@@ -20,7 +20,6 @@ from calibmon.decode.formats.documents import (
     has_absent,
     look_up,
     or_else,
-    too_many_records,
 )
 from calibmon.decode.inputs.parts import MessageParts
 from calibmon.decode.reasons import RefusedError
@@ -106,18 +105,18 @@ class Scope:
         sizes = np.array([list(map(_size, column)) for column in columns], np.intp)
         counts = sizes[0]
         is_broken = (sizes.min(axis=0) < 0) | (sizes != counts).any(axis=0)
-        is_large = np.bincount(self.message, counts * ~is_broken)[self.message] > MOST_RECORDS
-        for row in np.flatnonzero(is_broken | is_large).tolist():
-            error = too_many_records() if is_large[row] else _why(lists, [c[row] for c in columns])
-            self.broken[int(self.document[row])] = error
+        counts = np.where(is_broken, 1, counts)
+        bounds.check_records(int(counts.sum()))
+        for row in np.flatnonzero(is_broken).tolist():
+            self.broken[int(self.document[row])] = _why(lists, [c[row] for c in columns])
         groups = [
             [
                 (ABSENT,) if bad else items if type(items) is list else (items,)
-                for items, bad in zip(column, (is_broken | is_large).tolist(), strict=True)
+                for items, bad in zip(column, is_broken.tolist(), strict=True)
             ]
             for column in columns
         ]
-        self._rearrange(np.repeat(np.arange(len(self)), np.where(is_broken | is_large, 1, counts)))
+        self._rearrange(np.repeat(np.arange(len(self)), counts))
         self._items = {e: list(chain.from_iterable(g)) for e, g in zip(lists, groups, strict=True)}
 
     def _rearrange(self, rows: Indices) -> None:

@@ -1,6 +1,5 @@
 """The decoder of the topics that some inputs read."""
 
-import time
 from collections.abc import Sequence
 from operator import attrgetter
 
@@ -9,24 +8,24 @@ import numpy as np
 from calibmon.config.inputs import Input
 from calibmon.config.mapping import Constants
 from calibmon.config.settings import Settings
+from calibmon.decode import bounds
 from calibmon.decode.batching import Batcher
+from calibmon.decode.bounded_decoder import BoundedDecoder
 from calibmon.decode.formats import Indices
 from calibmon.decode.inputs.encodings import Encoding
 from calibmon.decode.inputs.mapper import Mapper
 from calibmon.decode.inputs.parts import PART_OF, MessageParts
 from calibmon.decode.inputs.scope import Scope
-from calibmon.decode.messages import DecodeCounts, Decoded, Messages, Part
+from calibmon.decode.messages import DecodeCounts, Decoded, Messages
 from calibmon.decode.validation import Validator
-from calibmon.model.records import SECOND, Batch, Rejection
+from calibmon.model.records import Batch, Rejection
 
 
-class TopicDecoder:
-    """Each input sees every message. It serves one thread at a time.
-
-    No message makes it raise, but a schema registry that is down does.
-    """
+class TopicDecoder(BoundedDecoder):
+    """Each input sees every message."""
 
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
+        super().__init__(inputs[0].side)
         groups: dict[object, list[Input]] = {}
         for each in inputs:
             groups.setdefault(each.encoding(), []).append(each)
@@ -35,13 +34,11 @@ class TopicDecoder:
             for group in groups.values()
         ]
         parts = {PART_OF.get(r.part) for each in inputs for r in each.references()}
-        self.wants: frozenset[Part] = frozenset(part for part in parts if part).union(
+        self.wants = frozenset(part for part in parts if part).union(
             *(encoding.wants for encoding, _ in self._groups)
         )
 
-    def decode(self, messages: Messages, now: float | None = None) -> Decoded:
-        """`now` is in epoch seconds, and by default the clock's. Raises RegistryDownError."""
-        now = (time.time() if now is None else now) * SECOND
+    def _decode(self, messages: Messages, now: float) -> Decoded:
         found: list[tuple[Decoded, Indices]] = []
         rejections: list[Rejection] = []
         unreadable, is_taken = 0, np.zeros(len(messages.values), np.bool_)
@@ -54,6 +51,7 @@ class TopicDecoder:
                 decoded, places = reading.batcher.batch(parsed, now)
                 found.append((decoded, scope.document[places]))
                 is_taken[scope.message] = True
+                bounds.check_forecasts(sum(len(d.batch) + len(d.rejections) for d, _ in found))
             # Which side it was meant for cannot be told.
             side = readings[0].side
             for message, record, error in documents.failures:
@@ -66,9 +64,7 @@ class TopicDecoder:
         counts = DecodeCounts(skipped=int(np.count_nonzero(~is_taken)))
         for decoded, _ in found:
             rejections += decoded.rejections
-            counts.accepted += decoded.counts.accepted
-            counts.missing += decoded.counts.missing
-            counts.crossing += decoded.counts.crossing
+            counts += decoded.counts
         rejections.sort(key=attrgetter("message_index", "index"))
         if len(found) == 1:
             return Decoded(decoded.batch, rejections, counts, unreadable, decoded.origins)

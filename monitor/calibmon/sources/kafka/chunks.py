@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from calibmon.heap.record_batches import Unpacked
 
 LARGEST_BATCH = 64 * 2**20  # unpacked
+MOST_MESSAGES = 1_000_000  # in a batch
 
 
 class UnreadableError(Exception):
@@ -60,6 +61,8 @@ def unpack(
             continue
         try:
             batch, base = _modern(chunk.batch)
+            if batch.records_count > MOST_MESSAGES:
+                raise UnreadableError("too_large", f"the batch has over {MOST_MESSAGES:,} messages")
             body = _decompress(batch, limit)
         except UnreadableError as error:
             skip(chunk, error)

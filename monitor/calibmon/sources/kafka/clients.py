@@ -1,20 +1,24 @@
 """Making kafka-python clients, and saying in plain words why one has failed."""
 
 import logging
+import re
 from collections.abc import Callable
 from typing import Any
 
-from kafka import errors
+from kafka import KafkaProducer, errors
 
 from calibmon.config.kafka import KafkaSettings
 from calibmon.sources.kafka.logins import LoginError, login_for
+from calibmon.sources.kafka.patches import producers
 from calibmon.sources.kafka.patches.connections import TIMEOUTS, Network, broker_of
+from calibmon.support.text import printable
 
 DEFAULTS = {
     "bootstrap_timeout_ms": 10_000,
     "request_timeout_ms": 20_000,
     "reconnect_backoff_max_ms": 2_000,
 }
+_TOKEN = re.compile(r"[\w.+=%-]{60,}")  # in case a broker quotes one
 _MENDS: dict[str | None, str] = {
     "OAUTHBEARER": "that kafka.sasl gets a token with the issuer and audience that they expect",
     "AWS_MSK_IAM": "the AWS credentials, their right to kafka-cluster:Connect, and the clock",
@@ -34,7 +38,10 @@ def connect(client_class: Callable[..., Any], kafka: KafkaSettings, **options: A
         options = kafka.client_options() | DEFAULTS | options
         if kafka.sasl and (login := login_for(kafka.sasl)):
             options |= login.client_options()
-        return client_class(kafka_client=network, **options)
+        client = client_class(kafka_client=network, **options)
+        if isinstance(client, KafkaProducer):
+            producers.watch(client, kafka.bootstrap_servers)
+        return client
     except (errors.KafkaError, LoginError, ValueError) as error:
         cause = network.give_up(error)
         if login and isinstance(cause, errors.SaslAuthenticationFailedError):
@@ -55,7 +62,7 @@ def explain(error: BaseException, kafka: KafkaSettings, every_server: bool = Fal
         mend = _MENDS.get(
             kafka.sasl.mechanism if kafka.sasl else None, "the username and password in kafka.sasl"
         )
-        return f"{where} refused the credentials: check {mend}"
+        return f"{where} refused the credentials: check {mend}{_brokers_reason(error, kafka)}"
     if isinstance(error, errors.InvalidSessionTimeoutError):
         return (
             f"the brokers refuse a session timeout of {kafka.group.session_timeout_seconds:g} s: "
@@ -83,6 +90,19 @@ def explain(error: BaseException, kafka: KafkaSettings, every_server: bool = Fal
         return "a partition has no leader"
     if isinstance(error, errors.LogTruncationError):
         return f"the log of {', '.join(sorted({p.topic for p in error.divergent_offsets}))} was cut"
+    if topic := isinstance(error, (*TIMEOUTS, *producers.TOO_FEW)) and producers.lacking(servers):
+        return (
+            f"{where} takes no writes to {topic}, which has too few in-sync replicas: bring its "
+            "brokers back, or lower its min.insync.replicas"
+        )
     if isinstance(error, (*TIMEOUTS, errors.NodeNotReadyError)):
         return f"{where} does not answer"
     return f"{where}: {text if isinstance(error, errors.KafkaError) else repr(error)[:300]}"
+
+
+def _brokers_reason(error: BaseException, kafka: KafkaSettings) -> str:
+    reason = str(error).rpartition("SaslAuthenticationFailedError: ")[2]
+    for secret in (kafka.sasl.password, kafka.sasl.client_secret) if kafka.sasl else ():
+        reason = reason.replace(secret.get_secret_value(), "…") if secret else reason
+    reason = _TOKEN.sub("…", reason)
+    return f" (it says: {printable(reason[:300])})" if reason not in ("", "None") else ""

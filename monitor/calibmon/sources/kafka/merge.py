@@ -8,6 +8,8 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 from kafka import TopicPartition
@@ -17,6 +19,8 @@ from calibmon.heap.record_batches import NO_MESSAGES, Unpacked
 from calibmon.sources.kafka.chunks import Chunk, UnreadableError, unpack
 
 UNPACKED_BYTES = 4 * 2**20  # of all the backlogs of a merge, unless single batches are larger
+# Beyond this, a partition stays packed until it is its turn. Else each could hold a large batch.
+MOST_UNPACKED = 32 * 2**20
 # Seconds for which a broker's word that a partition holds nothing more is still taken as true.
 # It spans two fetches of an idle partition, so that no message waits while all brokers answer.
 TRUSTED_FOR = 0.5
@@ -48,6 +52,14 @@ class Backlog:
         """That of the leader which wrote the offset before `offset`."""
         offset = self.offset
         return next(epoch for first, epoch in reversed(self._epochs) if first < offset)
+
+    @property
+    def next_time(self) -> int:
+        """The timestamp of the first message that has not been passed on, if one has come."""
+        if len(self.messages):
+            return int(self.messages.times[0])
+        batch = next((chunk.batch for chunk in self.chunks if chunk.batch is not None), None)
+        return int(getattr(batch, "first_timestamp", -_NEVER))
 
     def add(self, chunks: list[Chunk], arrived: float) -> None:
         self._arrivals.append((self.fetched, arrived))
@@ -92,6 +104,29 @@ class Merged:
     messages: Unpacked
     sources: NDArray[np.intp]  # the place of each message's backlog
 
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __getitem__(self, which: slice) -> "Merged":
+        return Merged(self.messages[which], self.sources[which])
+
+
+def unpack_some(
+    backlogs: Sequence[Backlog],
+    limit: int,
+    skip: Callable[[TopicPartition, Chunk, UnreadableError], None],
+) -> None:
+    """Enough for a merge. No batch may unpack to more than `limit` bytes."""
+    share = UNPACKED_BYTES // max(1, sum(b.offset < b.fetched for b in backlogs))
+    held = sum(int(b.messages.sizes().sum()) for b in backlogs)
+    has_the_oldest = False
+    for backlog in sorted(backlogs, key=attrgetter("next_time")):
+        if held <= MOST_UNPACKED or not has_the_oldest:
+            before = int(backlog.messages.sizes().sum())
+            backlog.unpack(share, limit, partial(skip, backlog.partition))
+            held += int(backlog.messages.sizes().sum()) - before
+        has_the_oldest |= len(backlog.messages) > 0
+
 
 def merge(backlogs: Sequence[Backlog]) -> Merged:
     """Take the unpacked messages that nothing still to come can precede."""
@@ -106,7 +141,7 @@ def merge(backlogs: Sequence[Backlog]) -> Merged:
         if count < len(own):
             horizon = min(horizon, own[count])
         elif backlog.chunks or backlog.complete_at is None:
-            horizon = min(horizon, own[-1] if count else -_NEVER)
+            horizon = min(horizon, own[-1] if count else backlog.next_time)
     counts = [
         int(own[:count].searchsorted(horizon, "right"))
         for own, count in zip(times, counts, strict=True)

@@ -1,6 +1,7 @@
 """Fetches every partition of the input topics, and hands each to its feed."""
 
 import math
+import time
 from collections.abc import Callable, Hashable
 
 from kafka import TopicPartition, errors
@@ -8,6 +9,7 @@ from kafka import TopicPartition, errors
 from calibmon.config.kafka import KafkaSettings
 from calibmon.config.settings import Settings
 from calibmon.heap import json_parts
+from calibmon.model.records import Side
 from calibmon.sources.kafka.clients import connect
 from calibmon.sources.kafka.consumer import FETCH_BYTES, ChunkConsumer
 from calibmon.sources.kafka.feed import Piece, TopicFeed
@@ -16,6 +18,8 @@ from calibmon.sources.kafka.positions import Positions, Spans, report_gap, resum
 from calibmon.telemetry import Telemetry
 
 __all__ = ["Piece", "Reader"]
+
+_ASK_IDLE_EVERY = 0.5  # seconds
 
 
 class Reader:
@@ -50,6 +54,7 @@ class Reader:
                 partition, offset, saved_epoch(positions, partition, spans[partition], offset)
             )
         self._begun, self._flowing = False, True
+        self._fetched_at = -math.inf
 
     @property
     def answered(self) -> bool:
@@ -65,9 +70,19 @@ class Reader:
     def backlog(self) -> bool:
         """Whether more messages are known of than have been passed on, and can be."""
         return any(
-            (b.offset < b.fetched or b.complete_at is None) and not self._feed_of[p].trouble
-            for p, b in self._backlogs.items()
+            feed.has_work or any(b.complete_at is None for b in feed.backlogs.values())
+            for feed in self._feeds
+            if not feed.trouble
         )
+
+    @property
+    def caught_up(self) -> dict[Side, float]:
+        """By `Piece.side`, an epoch time: `read` has returned all that its topics held by then."""
+        marks: dict[Side, list[float | None]] = {}
+        for partition, feed in self._feed_of.items():
+            marks.setdefault(feed.side, []).append(feed.progress[partition].caught_up)
+        to_epoch = time.time() - time.monotonic()
+        return {side: min(filter(None, own)) + to_epoch for side, own in marks.items() if all(own)}
 
     def read(self, timeout: float) -> list[Piece]:
         """At most a piece for each feed. The first call gives every partition's position."""
@@ -76,7 +91,7 @@ class Reader:
         pieces = [piece for feed in self._feeds if (piece := feed.next())]
         self._telemetry.set_registry_down(self.trouble is not None)
         self._begun = True
-        self._flowing = bool(pieces) and any(b.offset < b.fetched for b in self._backlogs.values())
+        self._flowing = any(f.is_midway or (pieces and f.has_work) for f in self._feeds)
         return pieces
 
     def close(self) -> None:
@@ -88,13 +103,17 @@ class Reader:
         backlog = self._backlogs[partition] = Backlog(partition, offset, epoch)
         backlog.complete_at = None if offset < self.spans[partition].end else -math.inf
         self._feed_of[partition].backlogs[partition] = backlog
+        self._feed_of[partition].progress.pop(partition, None)
 
     def _fetch(self, timeout: float) -> None:
         backlogs = self._backlogs
         hungry = {p for p, backlog in backlogs.items() if backlog.packed_bytes < 2 * FETCH_BYTES}
-        # A fetch of idle partitions alone would wait at the broker, and hold up the next.
-        if self._flowing and all(backlogs[p].complete_at is not None for p in hungry):
+        # A fetch of idle partitions alone would wait at the broker, and hold up the next. But they
+        # are asked now and then, or one topic's backlog would keep the others from being read.
+        are_idle = all(backlogs[p].complete_at is not None for p in hungry)
+        if self._flowing and are_idle and time.monotonic() < self._fetched_at + _ASK_IDLE_EVERY:
             return
+        self._fetched_at = time.monotonic()
         held = backlogs.keys() - hungry
         try:
             fetched = self._consumer.chunks(0 if self._flowing else timeout, held)
@@ -115,6 +134,7 @@ class Reader:
                 backlog.add(fetched[partition], answer.arrived)
             goes_on = backlog.fetched < answer.end or partition in held
             backlog.complete_at = None if goes_on else answer.asked
+            self._feed_of[partition].progress[partition].ended_at(answer.end, answer.asked)
 
     def _go_back(self, partition: TopicPartition, cut: int = -1, epoch: int = -1) -> None:
         """To where the log parts from what was read of it, or else to its start."""

@@ -14,7 +14,7 @@ from calibmon.sources.kafka.clients import explain
 from calibmon.sources.kafka.patches import forget_coordinators
 from calibmon.sources.kafka.positions import lag, saved_offsets
 from calibmon.sources.kafka.survey import Survey, same_partitions
-from calibmon.sources.kafka.watcher import Trouble, Watcher
+from calibmon.sources.kafka.watcher import Steps, Trouble, Watcher
 from calibmon.telemetry import Telemetry
 from calibmon.telemetry.logs import Throttle
 
@@ -36,6 +36,7 @@ class KafkaSource:
         self._runner, self._telemetry = runner, telemetry
         self._watcher = Watcher(self._kafka, (), self._report)
         self._thread = threading.Thread(target=self._run, name="kafka-reader", daemon=True)
+        self._steps = Steps(self._thread)
         self._stop = threading.Event()
         self._trouble = Trouble("connecting to Kafka")
         self._reading = False
@@ -57,10 +58,7 @@ class KafkaSource:
         self._watcher.stop()
 
     def unhealthy(self) -> str | None:
-        for thread in (self._watcher.thread, self._thread):
-            if thread.ident and not thread.is_alive() and not self._stop.is_set():
-                return f"the thread {thread.name} has ended"
-        return None
+        return None if self._stop.is_set() else self._watcher.unhealthy() or self._steps.fault()
 
     def unready(self) -> str | None:
         return self._watcher.trouble.reason or self._trouble.reason
@@ -95,7 +93,9 @@ class KafkaSource:
                     if not latest or not same_partitions(spans, latest.inputs()):
                         return
                     survey = latest
-                for piece in reader.read(POLL):
+                with self._steps:  # not the wait for the engine, which has a check of its own
+                    pieces = reader.read(POLL)
+                for piece in pieces:
                     runner.feed(piece.batch, piece.positions, piece.origin)
                     self._fed |= piece.positions
                 if reader.answered:

@@ -1,7 +1,9 @@
 """The thread that asks the brokers about the topics, since an empty poll is no sign of health."""
 
 import logging
+import math
 import threading
+import time
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -18,6 +20,8 @@ log = logging.getLogger(__name__)
 # In seconds. The pause after failures doubles up to the longest.
 INTERVAL = 1.0
 LONGEST_PAUSE = 5.0
+# Every wait for a broker times out long before this, so a step that lasts so long is stuck.
+STUCK_AFTER = 600.0
 
 
 class Trouble:
@@ -36,6 +40,26 @@ class Trouble:
         self.reason, self._logged = reason, bool(reason)
 
 
+class Steps:
+    """Tells whether a thread has ended, or has hung in one of its steps."""
+
+    def __init__(self, thread: threading.Thread) -> None:
+        self._thread, self._began = thread, math.inf
+
+    def __enter__(self) -> None:
+        self._began = time.monotonic()
+
+    def __exit__(self, *_: object) -> None:
+        self._began = math.inf
+
+    def fault(self) -> str | None:
+        if self._thread.ident and not self._thread.is_alive():
+            return f"the thread {self._thread.name} has ended"
+        if (lasted := time.monotonic() - self._began) > STUCK_AFTER:
+            return f"the thread {self._thread.name} has been stuck for {lasted:.0f} s"
+        return None
+
+
 class Watcher:
     """Runs `chores(admin, survey)` after each survey, and once more when it stops.
 
@@ -48,6 +72,7 @@ class Watcher:
         self.survey: Survey | None = None  # None while the brokers cannot be reached
         self.trouble = Trouble("connecting to Kafka")
         self.thread = threading.Thread(target=self._run, name="kafka-watcher", daemon=True)
+        self._steps = Steps(self.thread)
         self._kafka, self._chores = kafka, chores
         self._inputs = InputTopics(kafka, topics)
         self._admin: Any = None
@@ -65,6 +90,10 @@ class Watcher:
             self._changed.wait_for(lambda: self._ended >= wanted or self._stopping, timeout)
             return self.survey if self._ended >= wanted else None
 
+    def unhealthy(self) -> str | None:
+        """Never because the brokers are away."""
+        return None if self._stopping else self._steps.fault()
+
     def stop(self) -> None:
         with self._changed:
             self._stopping = True
@@ -80,7 +109,8 @@ class Watcher:
             last = self._stopping
             with self._changed:
                 self._begun += 1
-            survey = self._look()
+            with self._steps:
+                survey = self._look()
             with self._changed:
                 self.survey, self._ended = survey, self._begun
                 self._changed.notify_all()

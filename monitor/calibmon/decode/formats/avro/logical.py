@@ -1,17 +1,15 @@
 """Avro's logical types, as the plain values that a record's fields take."""
 
-import math
+import io
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-import numpy as np
-from numpy.typing import NDArray
+import fastavro
 
-from calibmon.decode.formats.documents import Seconds
+from calibmon.decode.formats.documents import Seconds, decimal
 
 _SECONDS = {"millis": 1e3, "micros": 1e6, "nanos": 1e9}
 # Debezium names its own types for times, and sets no logical type.
@@ -21,6 +19,7 @@ _CONNECT = {
     "io.debezium.time.MicroTimestamp": "timestamp-micros",
     "io.debezium.time.NanoTimestamp": "timestamp-nanos",
     "io.debezium.time.MicroDuration": "time-micros",
+    "io.debezium.data.VariableScaleDecimal": "decimal",
 }
 
 
@@ -34,12 +33,11 @@ class TimeUnit:
     def __call__(self, count: int) -> Seconds:
         return Seconds(count * self.seconds / self.divisor)
 
-    def many(self, counts: NDArray[np.int64]) -> list[Seconds]:
-        return list(map(Seconds, (counts * self.seconds / self.divisor).tolist()))
-
 
 def name_of(schema: dict[str, Any]) -> str:
-    return str(schema.get("logicalType") or _CONNECT.get(str(schema.get("connect.name")), ""))
+    full_name = ".".join(str(schema[key]) for key in ("namespace", "name") if key in schema)
+    connect_name = str(schema.get("connect.name", full_name))
+    return str(schema.get("logicalType") or _CONNECT.get(connect_name, ""))
 
 
 def converter(name: str, schema: dict[str, Any]) -> Callable[[Any], Any] | None:
@@ -51,7 +49,11 @@ def converter(name: str, schema: dict[str, Any]) -> Callable[[Any], Any] | None:
         case "int", "date":
             return TimeUnit(86_400.0, 1.0)
         case "bytes" | "fixed", "decimal" if schema.get("scale", 0) in range(1000):
-            return lambda data: _decimal(data, schema.get("scale", 0))
+            return lambda data: decimal(data, schema.get("scale", 0))
+        case "bytes", "big" if unit == "decimal":
+            return _big_decimal
+        case "record", "decimal" if {f["name"] for f in schema["fields"]} == {"scale", "value"}:
+            return lambda record: decimal(record["value"], record["scale"])
         case "fixed", "uuid" if schema["size"] == 16:
             return lambda data: str(UUID(bytes=data))
         case "fixed", "duration" if schema["size"] == 12:
@@ -59,12 +61,12 @@ def converter(name: str, schema: dict[str, Any]) -> Callable[[Any], Any] | None:
     return None
 
 
-def _decimal(data: bytes, scale: int) -> float:
-    if len(data) > 256:
-        return math.inf
-    whole = int.from_bytes(data, signed=True)
-    # Whole numbers stay exact, since they may be ids.
-    return float(Decimal(f"{whole}e-{scale}")) if scale else whole
+def _big_decimal(data: bytes) -> float:
+    """It holds the digits as Avro's bytes, and then the scale as Avro's int."""
+    source = io.BytesIO(data)
+    digits: Any = fastavro.schemaless_reader(source, "bytes")
+    scale: Any = fastavro.schemaless_reader(source, "int")
+    return decimal(digits, scale)
 
 
 def _duration(data: bytes) -> Seconds | str:

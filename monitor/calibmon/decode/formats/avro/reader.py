@@ -1,34 +1,29 @@
-"""Finds each message's schema, and reads the messages of each schema together."""
+"""Finds each Avro message's schema, and reads the message with it."""
 
+import json
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, Protocol
-from uuid import UUID
 
-from calibmon.config.limits import MOST_RECORDS
 from calibmon.config.schema_registry import SchemaRegistry
-from calibmon.decode.formats import bounded, schema_ids
-from calibmon.decode.formats.avro import columnar, registry
-from calibmon.decode.formats.avro.schema import Schema
-from calibmon.decode.formats.documents import (
-    Failure,
-    ParsedDocuments,
-    Selection,
-    are_objects,
-    too_many_records,
-)
+from calibmon.decode import bounds
+from calibmon.decode.formats import bounded, registry, schema_ids
+from calibmon.decode.formats.avro.schema import Schema, Unfolded
+from calibmon.decode.formats.documents import Failure, ParsedDocuments, are_objects
 from calibmon.decode.messages import Messages
 from calibmon.decode.reasons import RefusedError
+from calibmon.support.text import show
 
-# What names a message's schema, and how many of its first bytes that takes.
-Label = tuple[bytes, int]
+# The bytes that name a message's schema, how many of its first bytes they take, and its subject.
+Label = tuple[bytes, int, str]
 
 
 class Schemas(Protocol):
-    def labels(self, messages: Messages) -> list[Label]: ...
+    def labels(self, messages: Messages) -> Sequence[Label]: ...
 
-    def schema(self, label: bytes, deadline: float) -> Schema: ...
+    def schema(self, label: Label, began: float) -> Schema:
+        """`began` is when the first of this batch was asked for."""
 
     def explain(self, message: bytes) -> str:
         """What to add to the error of one that cannot be read."""
@@ -36,20 +31,20 @@ class Schemas(Protocol):
 
 class FromFile:
     def __init__(self, schema: Any, framed: bool) -> None:
-        self._schema, self._skip = Schema(schema), schema_ids.ID_BYTES * framed
+        self._schema, self._framed = Schema(schema), framed
 
-    def labels(self, messages: Messages) -> list[Label]:
-        if not self._skip:
-            return [(b"\0", 0)] * len(messages.values)
-        return [((value or b"")[:1], self._skip) for value in messages.values]
+    def labels(self, messages: Messages) -> Sequence[Label]:
+        if not self._framed:
+            return [(b"", 0, "")] * len(messages.values)
+        return [(b"", schema_ids.length(value or b""), "") for value in messages.values]
 
-    def schema(self, label: bytes, deadline: float) -> Schema:
-        if label != b"\0":
+    def schema(self, label: Label, began: float) -> Schema:
+        if self._framed and not label[1]:
             raise RefusedError("unreadable", "framed is set, but this starts with no schema id")
         return self._schema
 
     def explain(self, message: bytes) -> str:
-        is_framed = message.startswith(b"\0\0") and not self._skip
+        is_framed = message.startswith(b"\0\0") and not self._framed
         return "; if it starts with a schema id, use schema_registry or framed: true" * is_framed
 
 
@@ -57,24 +52,29 @@ class FromRegistry:
     def __init__(self, settings: SchemaRegistry, part: str) -> None:
         self._registry, self._part = registry.shared(settings), part
 
-    def labels(self, messages: Messages) -> list[Label]:
-        size = schema_ids.ID_BYTES
-        labels = [(value[:size] if value else b"", size) for value in messages.values]
-        if messages.headers and any(messages.headers):
-            for index, headers in enumerate(messages.headers):
-                if headers and (prefix := schema_ids.from_header(headers, self._part)):
-                    labels[index] = prefix, 0
+    def labels(self, messages: Messages) -> Sequence[Label]:
+        labels = []
+        for value, subject, headers in zip(
+            messages.values,
+            schema_ids.subjects(messages, self._part),
+            messages.headers or [()] * len(messages.values),
+            strict=True,
+        ):
+            if headers and (prefix := schema_ids.from_header(headers, self._part)):
+                labels.append((prefix, 0, subject))
+            else:
+                size = schema_ids.length(value := value or b"")
+                labels.append((value[: size or 1], size, subject))
         return labels
 
-    def schema(self, label: bytes, deadline: float) -> Schema:
-        if schema_ids.length(label) == len(label) == schema_ids.ID_BYTES:
-            return self._registry.schema(f"ids/{int.from_bytes(label)}", deadline)
-        if schema_ids.length(label) == len(label) == schema_ids.GUID_BYTES:
-            return self._registry.schema(f"guids/{UUID(bytes=label[1:])}", deadline)
+    def schema(self, label: Label, began: float) -> Schema:
+        prefix, _, subject = label
+        if 0 < schema_ids.length(prefix) == len(prefix):
+            return self._registry.schema(prefix, subject, _parse, began)
         raise RefusedError(
             "unreadable",
             "this looks like JSON, not Avro"
-            if label.startswith((b"{", b"["))
+            if prefix.startswith((b"{", b"["))
             else "this has no schema id; Avro written without a registry needs schema_file",
         )
 
@@ -82,67 +82,71 @@ class FromRegistry:
         return ""
 
 
+def _parse(found: registry.Registered) -> Schema:
+    if found.format != "AVRO":
+        problem = f"is {show(found.format)}, not Avro; set format"
+        raise RefusedError("unknown_schema", f"{found.name} {problem}")
+    try:
+        return Schema(json.loads(found.text), list(map(json.loads, found.references)))
+    except Exception as error:  # fastavro has no common base for its errors
+        problem = f"is not valid Avro: {show(str(error))}"
+        raise RefusedError("unknown_schema", f"{found.name} {problem}") from None
+
+
 class Avro:
-    def __init__(self, schemas: Schemas, selection: Selection, largest: int) -> None:
-        self._schemas, self._selection, self._largest = schemas, selection, largest
+    def __init__(self, schemas: Schemas, largest: int, are_keys: bool = False) -> None:
+        """A key may be any value. Other messages are records, or arrays of them."""
+        self._schemas, self._largest, self._are_keys = schemas, largest, are_keys
 
     def read(self, messages: Messages) -> ParsedDocuments:
-        values = messages.values
-        results: list[Any] = [[]] * len(values)
-        failures: list[Failure] = []
-        deadline = time.monotonic() + registry.TIMEOUT
-        for (label, skip), places in self._groups(messages, results, failures):
+        labels = self._schemas.labels(messages)
+        sizes = [len(value or b"") for value in messages.values]
+        schemas, unfolded = self._schemas_of(messages, labels), Unfolded()
+        # The small messages are not counted as they are read, so the most that they can hold is.
+        most = sum(
+            count * schema.most_values(size - label[1])
+            for (label, size), count in Counter(zip(labels, sizes, strict=True)).items()
+            if isinstance(schema := schemas.get(label), Schema)
+        )
+        bounds.check_containers(most / 2)  # a record takes another value to fill it
+        results, failures = list[Any](), []
+        for value, label in zip(messages.values, labels, strict=True):
             try:
-                schema = self._schemas.schema(label, deadline)
+                results.append({} if value is None else self._one(value, label, schemas, unfolded))
             except RefusedError as error:
-                failures += [Failure(place, None, error.bare()) for place in places]
-                continue
-            group: list[Any] = list(map(values.__getitem__, places))
-            found: list[Any] = [None] * len(group)
-            left: Iterable[int] = range(len(group))
-            if columnar.pays(schema, len(group)):
-                found, left = columnar.read(schema, group, skip, self._selection)
-                if not are_objects(found):
-                    left = {*left, *(i for i, one in enumerate(found) if not are_objects([one]))}
-            for index in left:
-                try:
-                    found[index] = _objects(schema.read(group[index][skip:]))
-                except RefusedError as error:
-                    message = error.message + self._schemas.explain(group[index])
-                    failures.append(
-                        Failure(places[index], None, RefusedError(error.reason, message))
-                    )
-                    found[index] = []
-            if len(found) == len(results):
-                return ParsedDocuments.of(found, failures)
-            for place, result in zip(places, found, strict=True):
-                results[place] = result
+                failures.append(Failure(len(results), None, error.bare()))
+                results.append([])
         return ParsedDocuments.of(results, failures)
 
-    def _groups(
-        self, messages: Messages, results: list[Any], failures: list[Failure]
-    ) -> Iterable[tuple[Label, Sequence[int]]]:
-        """The places of the messages with each label. Settles tombstones and those too large."""
-        values, labels = messages.values, self._schemas.labels(messages)
-        is_alike = labels and labels.count(labels[0]) == len(labels) and None not in values
-        if is_alike and max(map(len, filter(None, values)), default=0) <= self._largest:
-            return [(labels[0], range(len(values)))]
-        groups = defaultdict(list)
-        for place, (value, label) in enumerate(zip(values, labels, strict=True)):
-            if value is None:
-                results[place] = {}
-                continue
-            try:
-                bounded(value, self._largest)
-                groups[label].append(place)
-            except RefusedError as error:
-                failures.append(Failure(place, None, error.bare()))
-        return groups.items()
+    def _schemas_of(
+        self, messages: Messages, labels: Sequence[Label]
+    ) -> dict[Label, Schema | RefusedError]:
+        """All are fetched before any message is read, so an outage wastes no work."""
+        found: dict[Label, Schema | RefusedError] = {}
+        began = time.monotonic()
+        for value, label in zip(messages.values, labels, strict=True):
+            if label not in found and value is not None and len(value) <= self._largest:
+                try:
+                    found[label] = self._schemas.schema(label, began)
+                except RefusedError as error:
+                    found[label] = error.bare()
+        return found
 
-
-def _objects(value: Any) -> Any:
-    if type(value) is list and len(value) > MOST_RECORDS:
-        raise too_many_records()
-    if not are_objects(value if type(value) is list else [value]):
+    def _one(
+        self,
+        message: bytes,
+        label: Label,
+        schemas: dict[Label, Schema | RefusedError],
+        unfolded: Unfolded,
+    ) -> Any:
+        bounded(message, self._largest)
+        if isinstance(schema := schemas[label], RefusedError):
+            raise schema.bare()
+        try:
+            value = schema.read(message[label[1] :], unfolded)
+        except RefusedError as error:
+            text = error.message + self._schemas.explain(message)
+            raise RefusedError(error.reason, text) from None
+        if type(value) is dict or self._are_keys or (type(value) is list and are_objects(value)):
+            return value
         raise RefusedError("not_an_object", "send an Avro record, or an array of them")
-    return value

@@ -8,13 +8,15 @@ import io
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import fastavro
 from fastavro.read import LOGICAL_READERS
 
+from calibmon.decode import bounds
 from calibmon.decode.formats.avro import logical
-from calibmon.decode.formats.documents import MOST_CONTAINERS, MOST_VALUES, too_many_values
 from calibmon.decode.reasons import RefusedError
 
 DEEPEST = 100
@@ -22,26 +24,42 @@ DEEPEST = 100
 _ENTERED = "calibmon_entered"
 
 
+@dataclass(slots=True)
+class Unfolded:
+    """How much the messages of one batch that were counted have unfolded to."""
+
+    values: int = 0
+    containers: int = 0
+
+
 class Schema:
     def __init__(self, schema: Any, references: Sequence[Any] = ()) -> None:
         """Both as JSON, and each reference after those that it needs."""
-        self.named: dict[str, Any] = {}
-        self._plain = _parse(schema, references, self.named, guarded=False)
+        self._named: dict[str, Any] = {}
+        self._plain = _parse(schema, references, self._named, guarded=False)
         self._guarded = _parse(schema, references, {}, guarded=True)
-        self.root = self._plain["fields"][0]["type"]
-        # The most values that one byte can stand for, and whether a message's shape is fixed.
-        self.is_flat, self._sizes = True, dict[str, tuple[float, bool]]()
-        self.size = self._measure(self.root)[0]
+        self._types, self._repeats = 0, False  # counted by `_measure`
+        self._sizes = dict[str, tuple[float, bool]]()
+        self._size = self._measure(self._plain["fields"][0]["type"])[0]
 
-    def read(self, data: bytes) -> Any:
-        """Raises RefusedError."""
-        is_safe = self.size * (len(data) + 1) <= MOST_CONTAINERS
-        source = io.BytesIO(data) if is_safe else _Budget(data)
+    def most_values(self, size: int) -> float:
+        """In a message of so many bytes, or 0 if it may hold so many that they must be counted.
+
+        Counting makes reading several times slower, so it is done only where it must be.
+        """
+        most = self._size * (size + 1) if self._repeats else self._size
+        return most if most <= min(bounds.MOST_CONTAINERS, self._types * (size + 1)) else 0
+
+    def read(self, data: bytes, unfolded: Unfolded | None = None) -> Any:
+        """Raises RefusedError, or OverLimitError once all that has `unfolded` is too much."""
+        unfolded = unfolded or Unfolded()
+        is_small = self.most_values(len(data)) > 0
+        source = io.BytesIO(data) if is_small else _Counting(data, self._types, unfolded)
         try:
             value: Any = fastavro.schemaless_reader(
-                source, self._plain if is_safe else self._guarded
+                source, self._plain if is_small else self._guarded
             )
-        except (RefusedError, MemoryError):
+        except (RefusedError, bounds.OverLimitError, MemoryError):
             raise
         except UnicodeError:
             raise RefusedError("bad_text", "a string of this Avro message is not UTF-8") from None
@@ -52,13 +70,14 @@ class Schema:
         return value["root"]
 
     def _measure(self, node: Any) -> tuple[float, bool]:
-        """Its number of types, infinite if that bounds nothing, and whether it can be empty."""
+        """The most values that one byte can stand for, and whether it can take no bytes at all."""
+        self._types += 1
         if isinstance(node, list):
             return 1 + sum(self._measure(branch)[0] for branch in node), False
         if isinstance(node, str):
-            return self._measure(self.named[node]) if node in self.named else (1, node == "null")
+            return self._measure(self._named[node]) if node in self._named else (1, node == "null")
         if node["type"] in ("array", "map"):
-            self.is_flat = False
+            self._repeats = True
             size, may_be_empty = self._measure(node.get("items", node.get("values")))
             return math.inf if may_be_empty else 1 + size, False
         if "fields" not in node:
@@ -68,11 +87,6 @@ class Schema:
             fields = [self._measure(field["type"]) for field in node["fields"]]
             self._sizes[node["name"]] = 1 + sum(f[0] for f in fields), all(f[1] for f in fields)
         return self._sizes[node["name"]]
-
-
-def converter(node: dict[str, Any]) -> Callable[[Any], Any] | None:
-    """For a type of a parsed `Schema`."""
-    return node.get("calibmon_convert")
 
 
 def _parse(schema: Any, references: Sequence[Any], named: dict[str, Any], guarded: bool) -> Any:
@@ -100,7 +114,10 @@ def _hooked(node: Any, guarded: bool) -> Any:
         fields = [{"name": f["name"], "type": _hooked(f["type"], guarded)} for f in node["fields"]]
         entry = {"name": _ENTERED, "type": _hook({"type": "null"}, _enter)}
         plain |= {"type": "record", "fields": [entry, *fields] if guarded else fields}
-        return _hook(plain, _leave) if guarded else plain
+        convert = logical.converter(logical.name_of(node), node)
+        if guarded:
+            return _hook(plain, partial(_leave, convert))
+        return _hook(plain, convert) if convert else plain
     if inner := node.keys() & {"items", "values"}:
         plain |= {key: _hooked(node[key], guarded) for key in inner}
         return _hook(plain, _count_container) if guarded else plain
@@ -122,40 +139,57 @@ for _base in ("null", "int", "long", "bytes", "fixed", "record", "array", "map")
 _current = threading.local()
 
 
-class _Budget(io.BytesIO):
+class _Counting(io.BytesIO):
     """The message that this thread is reading. Each value takes at least one `read`."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, types: int, unfolded: Unfolded) -> None:
         super().__init__(data)
-        self.counts = _current.counts = {"values": 0, "containers": 0, "depth": 0}
+        self.unfolded, self.depth = unfolded, 0
+        # For values that take no bytes. Only a repetition, as in an array of nulls, has more.
+        self.empties_left = types * (len(data) + 1)
+        _current.message = self
 
     def read(self, size: int | None = -1) -> bytes:
-        _count("values", MOST_VALUES)
+        self.unfolded.values += 1
+        if self.unfolded.values > bounds.MOST_VALUES:
+            bounds.check_values(self.unfolded.values)
+        if size == 0:
+            self.count_empty()
         return super().read(size)
 
-
-def _count(what: str, most: int) -> None:
-    _current.counts[what] += 1
-    if _current.counts[what] > most:
-        if what == "depth":
-            raise RefusedError("too_deep", f"this is nested too deeply; keep to {DEEPEST} levels")
-        raise too_many_values()
+    def count_empty(self) -> None:
+        self.empties_left -= 1
+        if self.empties_left < 0:
+            raise RefusedError(
+                "too_large",
+                "this Avro message repeats a null or an empty record far more often than its "
+                "bytes can justify",
+            )
 
 
 def _count_null(_: None) -> None:
-    _count("values", MOST_VALUES)
+    message = _current.message
+    message.count_empty()
+    message.unfolded.values += 1
+    bounds.check_values(message.unfolded.values)
 
 
 def _count_container(container: Any) -> Any:
-    _count("containers", MOST_CONTAINERS)
+    message = _current.message
+    message.count_empty()
+    message.unfolded.containers += 1
+    bounds.check_containers(message.unfolded.containers)
     return container
 
 
 def _enter(_: None) -> None:
-    _count("depth", DEEPEST)
+    _current.message.depth += 1
+    if _current.message.depth > DEEPEST:
+        raise RefusedError("too_deep", f"this is nested too deeply; keep to {DEEPEST} levels")
 
 
-def _leave(record: dict[str, Any]) -> Any:
-    _current.counts["depth"] -= 1
+def _leave(convert: Callable[[Any], Any] | None, record: dict[str, Any]) -> Any:
+    _current.message.depth -= 1
     del record[_ENTERED]
-    return _count_container(record)
+    _count_container(record)
+    return convert(record) if convert else record

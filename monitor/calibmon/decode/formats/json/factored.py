@@ -7,10 +7,9 @@ If one is any other, `flat` reads them all.
 from collections.abc import Sequence
 
 import msgspec
-import numpy as np
 
-from calibmon.config.limits import MOST_RECORDS
 from calibmon.config.mapping import FieldMapping
+from calibmon.decode import bounds
 from calibmon.decode.formats import Factored, Parsed, Shared, structs
 from calibmon.decode.formats.json.flat import FlatJson
 from calibmon.heap.json_parts import LABELS, ONLY_NULL, TIMES, VALUES, Splitter
@@ -44,8 +43,7 @@ class FactoredJson(FlatJson):
     def _factor(self, messages: Values) -> Parsed | None:
         if not (parts := self._splitter.split(messages, self._largest)):
             return None
-        if np.diff(parts.firsts, append=len(parts.spans)).max() > MOST_RECORDS:
-            return None
+        bounds.check_records(len(parts.spans))
         self._record.decode(parts.others)
         data, spans = messages.data.data, parts.spans
         records = Factored(

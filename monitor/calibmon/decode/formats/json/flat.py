@@ -9,6 +9,7 @@ import numpy as np
 
 from calibmon.config.limits import MOST_RECORDS
 from calibmon.config.mapping import VERIFICATION_FIELDS, FieldMapping
+from calibmon.decode import bounds
 from calibmon.decode.formats import Parsed, Record, structs
 from calibmon.decode.formats.json import framing, syntax, values
 from calibmon.decode.reasons import RefusedError
@@ -35,8 +36,10 @@ class FlatJson:
         self._raw = msgspec.json.Decoder(structs.define(dict.fromkeys(names, msgspec.Raw), names))
 
     def parse(self, messages: Sequence[bytes | None]) -> Parsed:
+        if len(messages) > 1:  # `_within_limits` sees to a single one
+            bounds.check_records(b"".join(filter(None, messages)).count(b"{"))
         parsed, failed = syntax.decode_each(self._message, self._within_limits(messages))
-        refused, unusual = [], []
+        refused, unusual, records_cut = [], [], 0
         for index in failed:
             try:
                 texts = framing.split(messages[index], self._largest)
@@ -44,6 +47,7 @@ class FlatJson:
                 refused.append(Rejection(self._side, error.reason, error.message, 0, index))
                 parsed[index] = []
                 continue
+            bounds.check_records(records_cut := records_cut + len(texts))
             parsed[index], odd = syntax.decode_each(self._record, texts)
             for record in odd:
                 parsed[index][record] = self._blank

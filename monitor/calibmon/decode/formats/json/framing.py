@@ -7,6 +7,7 @@ from itertools import islice, pairwise, repeat
 from typing import TypeVar
 
 from calibmon.config.limits import MOST_RECORDS
+from calibmon.decode import bounds
 from calibmon.decode.formats import bounded
 from calibmon.decode.formats.json import syntax
 from calibmon.decode.reasons import RefusedError
@@ -17,8 +18,8 @@ T = TypeVar("T")
 _PADDING = b" \t\r\n\xef\xbb\xbf\x00\x1a\x1e"
 _LINE = re.compile(rb"[^%s][^\r\n]*" % _PADDING)
 _CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
-# A schema registry's serialiser puts a zero byte and the schema's number first.
-_REGISTRY_HEADER = re.compile(rb"\0\0...(?=[\[{])", re.DOTALL)
+# A schema registry's serialiser puts a zero byte and the schema's id first, or a one and its GUID.
+_REGISTRY_HEADER = re.compile(rb"(?:\0\0...|\x01.{16})(?=[\[{])", re.DOTALL)
 
 
 def split(message: bytes | None, largest: int) -> list[bytes]:
@@ -27,7 +28,7 @@ def split(message: bytes | None, largest: int) -> list[bytes]:
     try:
         return _split(message)
     except RefusedError as error:
-        raise (error.reason != "too_large" and _binary(message)) or error from None
+        raise _binary(message) or error from None
 
 
 def _binary(message: bytes) -> RefusedError | None:
@@ -98,8 +99,5 @@ def _lines(text: bytes) -> list[bytes]:
 
 def _bounded(pieces: Iterable[T], spare: int = 0) -> list[T]:
     taken = list(islice(pieces, MOST_RECORDS + spare + 1))
-    if len(taken) > MOST_RECORDS + spare:
-        raise RefusedError(
-            "too_large", f"the message has more than {MOST_RECORDS} records; send it in parts"
-        )
+    bounds.check_records(len(taken) - spare)
     return taken

@@ -4,14 +4,12 @@ from typing import Any
 
 import msgspec
 
+from calibmon.decode import bounds
 from calibmon.decode.formats.documents import (
-    MOST_CONTAINERS,
-    MOST_VALUES,
     Failure,
     ParsedDocuments,
     Selection,
     selected_type,
-    too_many_values,
 )
 from calibmon.decode.formats.json import framing, syntax
 from calibmon.decode.messages import Messages
@@ -30,9 +28,9 @@ class NestedJson:
 
     def read(self, messages: Messages) -> ParsedDocuments:
         texts = messages.values
-        short = min(MOST_CONTAINERS, self._largest)
-        if max(map(len, filter(None, texts)), default=0) > short:
-            texts = [text if text and len(text) <= short else None for text in texts]
+        if max(map(len, filter(None, texts)), default=0) > self._largest:
+            texts = [text if text and len(text) <= self._largest else None for text in texts]
+        _check_size(b"".join(filter(None, texts)))
         results, failed = syntax.decode_each(self._message, texts)
         failures: list[Failure] = []
         for index in failed:
@@ -47,12 +45,8 @@ class NestedJson:
         return ParsedDocuments.of(results, failures)
 
     def _carefully(self, message: bytes, index: int, failures: list[Failure]) -> list[Any]:
-        containers = message.count(b"{") + message.count(b"[")
-        if len(message) <= self._largest and (
-            containers > MOST_CONTAINERS or message.count(b",") > MOST_VALUES
-        ):
-            raise too_many_values()
         texts = framing.split(message, self._largest)
+        bounds.check_records(len(failures) + len(texts))
         objects, failed = syntax.decode_each(self._object, texts)
         for record in failed:
             try:
@@ -60,6 +54,12 @@ class NestedJson:
             except RefusedError as error:
                 failures.append(Failure(index, record, error.bare()))
         return [each for each in objects if each is not None]
+
+
+def _check_size(text: bytes) -> None:
+    if len(text) > bounds.MOST_CONTAINERS:
+        bounds.check_containers(text.count(b"{") + text.count(b"["))
+        bounds.check_values(text.count(b","))
 
 
 def _object_type(selection: dict[str, Selection]) -> Any:

@@ -1,17 +1,10 @@
 """Every use of kafka-python's private members, which is why it is pinned to one minor version."""
 
-from contextlib import suppress
 from typing import Any
 
-from kafka import errors
+from calibmon.sources.kafka.patches.producers import abandon
 
-
-def abandon(producer: Any) -> None:
-    """Close at once. With messages still in flight, close() alone raises halfway."""
-    with suppress(errors.KafkaError):
-        producer.close(timeout=0)
-    producer._sender.force_close()
-    producer._closed = True
+__all__ = ["abandon", "forget_coordinators", "packed_records"]
 
 
 def forget_coordinators(admin: Any) -> None:

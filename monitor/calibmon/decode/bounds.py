@@ -1,0 +1,41 @@
+"""Limits on what a message unfolds to, which may be far more than its bytes suggest.
+
+Each step of decoding checks the size of its work before it does it, over all the messages that are
+being decoded together. `BoundedDecoder` answers an OverLimitError by taking fewer at once, and
+refuses a message only if it is too much on its own.
+"""
+
+from calibmon.config.limits import MOST_FORECASTS, MOST_RECORDS
+
+# Each may take one byte in a message, and a hundred once it is parsed.
+MOST_VALUES = 10 * MOST_RECORDS
+MOST_CONTAINERS = 2 * MOST_RECORDS + 1000
+
+
+class OverLimitError(Exception):
+    """The messages are too much to decode at once. The text says why, should it be only one."""
+
+
+def check_records(count: int) -> None:
+    _check(count, MOST_RECORDS, "records")
+
+
+def check_values(count: float) -> None:
+    _check(count, MOST_VALUES, "values")
+
+
+def check_containers(count: float) -> None:
+    _check(count, MOST_CONTAINERS, "objects and lists")
+
+
+def check_forecasts(count: int) -> None:
+    _check(count, MOST_FORECASTS, "forecasts, with one for each stream that a record feeds")
+
+
+def check_streams(count: int, most: int) -> None:
+    _check(count, most, "streams")
+
+
+def _check(count: float, most: int, what: str) -> None:
+    if count > most:
+        raise OverLimitError(f"the message has more than {most} {what}; send it in parts")
