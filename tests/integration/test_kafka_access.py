@@ -33,7 +33,7 @@ def brokers_seen(keys, **options):
 def test_each_login_works_and_a_wrong_password_is_named(broker, listener, mechanism):
     keys = reach(broker, listener, tls=listener == "SASL_SSL" and {"ca_file": broker.certificate})
     assert brokers_seen(keys | {"sasl": login(mechanism)}) == keys["bootstrap_servers"]
-    with pytest.raises(ConnectError, match="refused the credentials"):
+    with pytest.raises(ConnectError, match=r"refused the credentials.*says: Authentication failed"):
         brokers_seen(keys | {"sasl": login(mechanism, "guess")})
 
 

@@ -5,6 +5,7 @@ import threading
 import time
 import uuid
 from contextlib import closing
+from functools import partial
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer, errors
@@ -13,7 +14,7 @@ from calibmon.config.kafka import KafkaSettings
 from calibmon.sources.kafka import topics as input_topics
 from calibmon.sources.kafka.clients import connect, explain
 from calibmon.sources.kafka.consumer import ChunkConsumer
-from calibmon.sources.kafka.patches import connections
+from calibmon.sources.kafka.patches import abandon, connections
 from calibmon.sources.kafka.survey import take_survey
 from tests.servers.kafka_reading import Reading, message
 from tests.servers.tools import wait_until
@@ -49,6 +50,7 @@ def test_a_hung_bootstrap_server_is_tried_once_and_briefly(cluster, monkeypatch)
 def test_one_broker_that_is_down_is_named_alone_and_its_topic_waits_for_it(cluster, monkeypatch):
     lost, kafka = cluster.nodes[1], KafkaSettings(bootstrap_servers=cluster.servers)
     topic = cluster.create_topic(replicas=[[lost.id], [2]], configs=ONE_COPY)
+    two_copies = cluster.create_topic(replicas=[[2, lost.id]], configs={"min.insync.replicas": "2"})
     with (
         closing(connect(KafkaAdminClient, kafka)) as admin,
         cluster.producer() as producer,
@@ -70,6 +72,12 @@ def test_one_broker_that_is_down_is_named_alone_and_its_topic_waits_for_it(clust
         assert read.wait_for(2) == [0, 7]
         monkeypatch.setattr(input_topics, "WAIT_FOR_LEADER", 0)
         assert read.wait_for(3) == [0, 7, 1]
+
+    with closing(connect(KafkaProducer, kafka, acks="all")) as writer:
+        writer.send(two_copies, b"a")
+        said = partial(explain, TimeoutError(), kafka)
+        wait_until(lambda: f"{two_copies}, which has too few in-sync replicas" in said())
+        abandon(writer)
 
 
 def test_no_message_overtakes_a_much_earlier_one_in_a_rolling_restart(cluster):

@@ -12,6 +12,7 @@ from calibmon.model.records import StreamKey
 from calibmon.sources.kafka import feed, sample
 from calibmon.sources.kafka import topics as input_topics
 from calibmon.sources.kafka.clients import ConnectError
+from tests.monitor.decode import costly
 from tests.servers.kafka_reading import Reading, message
 from tests.servers.tools import wait_until
 
@@ -76,10 +77,10 @@ def test_messages_wait_unsaved_while_their_decoder_cannot_work(broker, monkeypat
             super().__init__(settings, inputs)
             self.needs_registry = inputs[0].reads(waiting)
 
-        def decode(self, messages):
+        def attempt(self, messages):
             if self.needs_registry and messages.values and down:
                 raise RegistryDownError("the registry is down")
-            return super().decode(messages)
+            return super().attempt(messages)
 
     monkeypatch.setattr(feed, "TopicDecoder", Decoder)
     with reading(
@@ -87,6 +88,7 @@ def test_messages_wait_unsaved_while_their_decoder_cannot_work(broker, monkeypat
     ) as read:
         broker.send(waiting, [message(1)])
         wait_until(lambda: read.source.unready() == "the registry is down")
+        wait_until(lambda: read.counted("calibmon_reading_stalled", "cause") == {("registry",): 1})
         broker.send(waiting, [message(2)])
         broker.send(other, [message(0)])
         assert read.wait_for(1) == [0]
@@ -95,6 +97,25 @@ def test_messages_wait_unsaved_while_their_decoder_cannot_work(broker, monkeypat
         assert read.wait_for(3) == [0, 1, 2]
         wait_until(lambda: read.source.unready() is None)
     assert read.counted("calibmon_records_total") == {(): 3}
+
+
+def test_another_topic_is_read_while_one_has_a_backlog_of_costly_messages(broker, monkeypatch):
+    busy, other = broker.create_topic(), broker.create_topic()
+    given, many = costly.items(100)
+    monkeypatch.setattr(feed, "MOST_AT_ONCE", 1)
+    broker.send(busy, [many] * 2000)
+
+    def slowly(batch, *_):
+        read.batches.append(batch)
+        time.sleep(0.05)
+
+    read = reading(broker, given | {"topics": [busy]}, {"side": "verification", "topics": [other]})
+    read.feed = slowly
+    with read:
+        read.wait_for(1)
+        broker.send(other, [message(7)])
+        wait_until(lambda: 7 in read.values)
+    assert len(read.values) < 100_000
 
 
 def test_new_settings_apply_to_the_next_message(broker):

@@ -15,6 +15,7 @@ import tempfile
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import unquote
 
 import httpx
 import pytest
@@ -73,12 +74,16 @@ class Apicurio(HttpProcess):
 
 
 class StandIn(ThreadingHTTPServer):
-    """Answers each path in `answers` with its JSON, or all with `fault`, a status and a body."""
+    """Answers each path in `answers` with its JSON, or all with `fault`, a status and a body.
+
+    `faults` has those for single paths. A path may bear the query that it is to answer.
+    """
 
     def __init__(self, certificate=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.answers = {"/subjects": ["some"]}
-        self.fault = self.login = None
+        self.fault = self.login = self.headers = None
+        self.faults = {}
         self.asked = []
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -104,11 +109,14 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, path = self.server, self.path.partition("?")[0]
         server.asked.append(path)
+        server.headers = self.headers
+        if (whole := unquote(self.path)) in server.answers | server.faults:
+            path = whole
         status, body = 404, {"error_code": 40403, "message": "Schema not found"}
         if server.login != (given := self.headers["Authorization"]):
             status, body = 401, {"error_code": 401, "message": f"{given} is not allowed"}
-        elif server.fault:
-            status, body = server.fault
+        elif fault := server.fault or server.faults.get(path):
+            status, body = fault
         elif path in server.answers:
             status, body = 200, server.answers[path]
         data = body if isinstance(body, bytes) else json.dumps(body).encode()

@@ -3,12 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from difflib import get_close_matches
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from calibmon.config.limits import LONGEST_LABEL
-from calibmon.config.mapping import FIELDS, SENT_KINDS, VERIFICATION_FIELDS, FieldName
+from calibmon.config.mapping import (
+    FIELDS,
+    LIST_FIELDS,
+    SENT_KINDS,
+    VERIFICATION_FIELDS,
+    FieldName,
+    names_a_class,
+)
 from calibmon.config.templates import (
     Reference,
     Template,
@@ -16,8 +25,10 @@ from calibmon.config.templates import (
     parse_reference,
     parse_template,
 )
+from calibmon.model.outcomes import PLAIN_WORDS
 from calibmon.model.records import Side, parse_threshold
 from calibmon.model.times import parse_duration, parse_time
+from calibmon.model.zones import parse_zone
 from calibmon.support.text import NUMBER, show
 
 # In seconds.
@@ -31,24 +42,28 @@ UNITS = {
 }
 TIME_FIELDS = ("valid_time", "issue_time", "lead_time")
 
-_SCALED = ("value", "members", "lower", "upper", "sd", "quantiles", "level", "threshold")
+_SCALED = ("value", "lower", "upper", "sd", *LIST_FIELDS, "level", "threshold")
 # One value for all records would make nonsense of these.
-_NEVER_CONSTANT = ("valid_time", "id", "value", "members", "lower", "upper", "quantiles")
-_OPTIONS = ("from", "unit", "scale", "offset", "default")
+_NEVER_CONSTANT = ("valid_time", "id", "value", "lower", "upper", *LIST_FIELDS)
+_MAPPINGS = ("quantiles", "probabilities")
+_OPTIONS = ("from", "unit", "zone", "scale", "offset", "default")
 _NEEDS: dict[str, tuple[FieldName, ...]] = {
     "interval": ("level", "lower", "upper"),
     "ensemble": ("members",),
+    "categorical": ("probabilities",),
     "normal": ("value", "sd"),
     "quantile": ("level", "value"),
 }
+_zone = lru_cache(64)(parse_zone)  # it lists the system's zones each time
 
 
 @dataclass(frozen=True)
 class FieldSource:
     choices: tuple[Template, ...] = ()  # the first that a record has
-    # In their place, for members and quantiles that lie in fields of their own.
+    # In their place, for members, quantiles and chances that lie in fields of their own.
     items: tuple["FieldSource", ...] = ()
-    levels: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()  # or classes
+    zone: tzinfo | None = None
     unit: Fraction | None = None
     scale: float = 1.0
     offset: float = 0.0
@@ -90,7 +105,7 @@ def _source(field: FieldName, given: Any) -> FieldSource:
     options = given if isinstance(given, dict) else {}
     if len(options) == 1 and None in options.values() and "from" not in options:
         raise ValueError(f'put the braces in quotes: "{{{next(iter(options))}}}"')
-    if isinstance(given, list) or (field == "quantiles" and options.keys() - set(_OPTIONS)):
+    if isinstance(given, list) or (field in _MAPPINGS and options.keys() - set(_OPTIONS)):
         return _collection(field, given)
     if not isinstance(given, dict):
         source = FieldSource((parse_template(_text(given)),))
@@ -121,6 +136,10 @@ def _with_options(field: FieldName, source: FieldSource, options: dict[str, Any]
         if (unit := UNITS.get(_text(options["unit"]).lower())) is None:
             raise ValueError(f"unit must be one of {', '.join(UNITS)}")
         source = replace(source, unit=unit)
+    if "zone" in options:
+        if field not in ("valid_time", "issue_time"):
+            raise ValueError("zone is for valid_time and issue_time")
+        source = replace(source, zone=_zone(_text(options["zone"])))
     if options.keys() & {"scale", "offset"}:
         if field not in _SCALED:
             raise ValueError(f"scale and offset are for {', '.join(_SCALED)}")
@@ -137,13 +156,14 @@ def _with_options(field: FieldName, source: FieldSource, options: dict[str, Any]
 
 
 def _collection(field: FieldName, given: list[Any] | dict[Any, Any]) -> FieldSource:
-    if field != ("members" if isinstance(given, list) else "quantiles") or not given:
+    if field not in (("members",) if isinstance(given, list) else _MAPPINGS) or not given:
         raise ValueError('write "{FIELD}" or {from: FIELD}; only members may be a list of those')
     levels = () if isinstance(given, list) else tuple(map(_text, given))
-    for level in levels:
-        _check_constant("level", level)
-    if len(set(map(float, levels))) < len(levels):
-        raise ValueError("a level is given twice")
+    if field == "quantiles":
+        for level in levels:
+            _check_constant("level", level)
+        if len(set(map(float, levels))) < len(levels):
+            raise ValueError("a level is given twice")
     items = given if isinstance(given, list) else given.values()
     return FieldSource(items=tuple(_source("value", item) for item in items), levels=levels)
 
@@ -160,15 +180,16 @@ def _check_constant(field: FieldName, text: str) -> None:
             if not 0 < _number(text) < 1:
                 raise ValueError(f"the level {show(text)} is not above 0 and below 1")
         case "threshold":
-            parse_threshold(text)
+            if not names_a_class(text):
+                parse_threshold(text)
         case "lead_time":
             parse_duration(text, signed=True)
         case "valid_time" | "issue_time":
             parse_time(text)
-        case "members" | "quantiles":
+        case "members" | "quantiles" | "probabilities":
             raise ValueError("this cannot have a default")
         case _:
-            if text.lower() not in ("true", "false") or field != "value":
+            if text.lower() not in PLAIN_WORDS or field != "value":
                 _number(text)
 
 
@@ -183,7 +204,7 @@ def _check_complete(sources: dict[FieldName, FieldSource], side: Side) -> None:
             numbers = ()
             if "level" in sources and sources["level"].constant():
                 raise ValueError("give level and value, or quantiles, but not both")
-        elif not kind and sources.keys() & {"members", "quantiles", "lower"}:
+        elif not kind and sources.keys() & {*LIST_FIELDS, "lower"}:
             numbers = ()
         needs = ("series", "valid_time", "kind", *numbers)
     if lacking := [field for field in needs if field not in sources]:

@@ -26,15 +26,24 @@ FieldName: TypeAlias = Literal[
     "upper",
     "sd",
     "quantiles",
+    "probabilities",
     "lead_time",
     "issue_time",
 ]
 FIELDS: tuple[FieldName, ...] = get_args(FieldName)
 VERIFICATION_FIELDS: tuple[FieldName, ...] = ("series", "valid_time", "id", "value")
-# The kinds that are tested, and the two from which those are derived.
-SentKind: TypeAlias = Literal["probability", "mean", "quantile", "interval", "ensemble", "normal"]
+LIST_FIELDS: tuple[FieldName, ...] = ("members", "quantiles", "probabilities")  # of many numbers
+# The kinds that are tested, and those from which those are derived.
+SentKind: TypeAlias = Literal[
+    "probability", "mean", "quantile", "interval", "ensemble", "normal", "categorical"
+]
 SENT_KINDS: tuple[SentKind, ...] = get_args(SentKind)
 Label = Annotated[str, Field(min_length=1, max_length=LONGEST_LABEL, coerce_numbers_to_str=True)]
+
+
+def names_a_class(threshold: Any) -> bool:
+    """As "==login" does."""
+    return isinstance(threshold, str) and threshold.startswith("==") and bool(threshold[2:].strip())
 
 
 class Constants(Section):
@@ -48,7 +57,7 @@ class Constants(Section):
     @field_validator("threshold", mode="before")
     @classmethod
     def _is_an_event(cls, threshold: Any) -> Any:
-        if not isinstance(threshold, str | int | float):
+        if not isinstance(threshold, str | int | float) or names_a_class(threshold):
             return threshold
         number, event = parse_threshold(threshold)
         return number if event == ">" else threshold

@@ -13,12 +13,12 @@ from calibmon.decode import bounds
 from calibmon.decode.bulk import EXACT_TIMES, BulkReader, BulkRecords
 from calibmon.decode.derivation import BatchRows, Deriver, with_upper
 from calibmon.decode.fields import MOST_QUANTILES
-from calibmon.decode.formats import Indices, Parsed, origins
+from calibmon.decode.formats import Indices, Parsed, Record, origins
 from calibmon.decode.messages import DecodeCounts, Decoded
 from calibmon.decode.reasons import RefusedError
 from calibmon.decode.target_codes import REFUSED, Takes, TargetCodes
 from calibmon.decode.validation import Validator
-from calibmon.model.records import Batch, Floats, Rejection, Side, StreamKey
+from calibmon.model.records import Batch, Floats, Rejection, Side, StreamKey, join_columns
 from calibmon.model.times import HOUR, MINUTE
 
 # A message may name so many streams however low limits.max_streams is.
@@ -60,7 +60,7 @@ class Batcher:
     def _read_the_rest(
         self, parsed: Parsed, table: BulkRecords, counts: DecodeCounts, now: float
     ) -> tuple[list[Rejection], dict[int, Floats]]:
-        """Fills in what the bulk reading left. Returns those refused, and members or quantiles."""
+        """Fills in what the bulk reading left. Returns the rejections, and lists of numbers."""
         rejections, numbers, validator = [], {}, self._validator
         places = np.flatnonzero(~table.done)
         # A blank has no time, so a record that has one was read as it is.
@@ -70,13 +70,13 @@ class Batcher:
         table.code[places] = REFUSED
         messages, indices = (column.tolist() for column in origins(parsed.starts, places))
         left = zip(places.tolist(), messages, indices, times, targets, strict=True)
-        quantiles = 0
+        listed = 0
         for place, message, index, time, target in left:
             record = None
             try:
                 record = parsed.plain(place)
-                if type(record.quantiles) is dict and len(record.quantiles) <= MOST_QUANTILES:
-                    bounds.check_forecasts(quantiles := quantiles + len(record.quantiles))
+                if record.quantiles or record.probabilities:
+                    bounds.check_forecasts(listed := listed + _listed(record))
                 valid = validator.record(record, now, time, target)
             except RefusedError as error:
                 case = () if record is None else validator.identify(record, time)
@@ -115,8 +115,15 @@ class Batcher:
         if len(table.early):
             keys = self._targets.named(set(rows.code[np.isin(rows.places, table.early)].tolist()))
             formerly = {key: _rounded_up(key) for key in keys if key.lead}
-        batch = Batch(targets, target, time, rows.value, rows.basis, ids, rows.interval, formerly)
+        columns = target, time, rows.value, rows.basis, ids, rows.interval
+        batch = Batch(targets, *columns, formerly, table.words or None)
         return batch, rows.places
+
+
+def _listed(record: Record) -> int:
+    """How many quantiles and classes it lists. Reading them is most of the work that they cause."""
+    sets = record.quantiles, record.probabilities
+    return sum(len(each) for each in sets if type(each) is dict and len(each) <= MOST_QUANTILES)
 
 
 def _rounded_up(key: StreamKey) -> StreamKey:
@@ -137,15 +144,7 @@ def _renumber(codes: Indices) -> tuple[Indices, NDArray[np.int32]]:
 def _in_order(parts: list[BatchRows]) -> BatchRows:
     """The rows of all, in the order of their records."""
     order = np.argsort(np.concatenate([part.places for part in parts]), kind="stable")
-
-    def joined(columns: tuple[Any, ...]) -> Any:
-        shape = next((column.shape[:-1] for column in columns if column is not None), None)
-        if shape is None:
-            return None
-        filled = [
-            np.broadcast_to(np.nan, (*shape, len(part.places))) if column is None else column
-            for part, column in zip(parts, columns, strict=True)
-        ]
-        return np.concatenate(filled, axis=-1).take(order, axis=-1)
-
-    return BatchRows(*map(joined, zip(*parts, strict=True)))
+    lengths = [len(part.places) for part in parts]
+    columns = (join_columns(column, lengths) for column in zip(*parts, strict=True))
+    ordered: Any = (None if column is None else column.take(order, axis=-1) for column in columns)
+    return BatchRows(*ordered)

@@ -5,7 +5,7 @@ Nothing is refused here. A record that is not plainly right is left to `validati
 
 import math
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from calibmon.decode.measurements import ordinary_range
 from calibmon.decode.reasons import RefusedError
 from calibmon.decode.target_codes import Takes, TargetCodes
 from calibmon.decode.validation import Validator, ValidRecord
+from calibmon.decode.words import numbers_in_outcomes
 from calibmon.model.records import Floats, Side
 from calibmon.model.times import DAY, LONGEST_LEAD, parse_times, round_lead
 from calibmon.support.text import NUMBER, is_missing_code
@@ -35,10 +36,13 @@ class BulkRecords:
     ids: list[str] | None
     done: NDArray[np.bool_]  # where false, the others hold nothing of use
     early: Indices  # the records whose lead was rounded down, since they were issued a little early
+    words: dict[float, str] = field(default_factory=dict)  # the text of each code in `value`
 
     def set(self, place: int, code: int, valid: ValidRecord) -> None:
         self.code[place], self.time[place] = code, valid.time
         self.value[place], self.second[place] = valid.value, valid.second
+        if valid.word:
+            self.words[valid.value] = valid.word
         if valid.id:
             self.ids = self.ids or [""] * len(self.code)
             self.ids[place] = valid.id
@@ -48,6 +52,7 @@ class BulkReader:
     def __init__(self, settings: Settings, side: Side, validator: Validator) -> None:
         self._side, self._validator = side, validator
         self._missing_codes = {code for m in settings.monitors for code in m.missing_values}
+        self._mapped_numbers = list(set().union(*map(numbers_in_outcomes, settings.monitors)))
         self._has_lead_rules = any(m.lead_step or m.allow_nowcasts for m in settings.monitors)
 
     def read(
@@ -79,6 +84,8 @@ class BulkReader:
         done &= targets.in_range(code, value)
         if self._missing_codes:
             done &= ~is_missing_code([value, table.second], self._missing_codes).any(axis=0)
+        if self._mapped_numbers and self._side == "verification":
+            done &= ~np.isin(value, self._mapped_numbers)
         return table
 
     def _streams(

@@ -1,9 +1,9 @@
-"""Turns ensembles, normals and sets of quantiles into the forecasts that are tested."""
+"""Turns ensembles, normals, sets of quantiles and classes into the forecasts that are tested."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from calibmon.decode.messages import DecodeCounts
 from calibmon.decode.target_codes import TargetCodes
 from calibmon.decode.validation import DistributionKey
 from calibmon.model.kinds import Kind
+from calibmon.model.outcomes import adds_up
 from calibmon.model.records import (
     Event,
     Floats,
@@ -76,27 +77,31 @@ class Deriver:
     ) -> Iterator[BatchRows]:
         """The rows of the records at `places`, a few at a time, so that the caller can stop.
 
-        `numbers` are the members or quantiles by place. What is odd about them goes to `counts`.
+        `numbers` are their members, quantiles or chances by place. `counts` gets what is odd.
         """
         known = targets.size()
         for piece in self._pieces(targets.named(table.code[places].tolist()), places, numbers):
             used, which = np.unique(table.code[piece], return_inverse=True)
             keys: list[DistributionKey] = targets.named(used.tolist())
             monitor, time = self._monitor(keys[0].series), table.time[piece]
-            if keys[0].form == "normal":
+            form, forecasts = keys[0].form, iter(list[_Forecast]())
+            if form == "normal":
                 forecasts = _of_normals(monitor, table.value[piece], table.second[piece], time)
             else:
                 matrix = np.array(list(map(numbers.__getitem__, piece.tolist())))
-                if keys[0].form == "ensemble":
-                    forecasts = _of_ensembles(monitor, matrix, time)
-                else:
-                    is_crossed = (matrix < np.fmax.accumulate(matrix, axis=1)).any(axis=1)
-                    counts.crossing += int(is_crossed.sum())
-                    codes = np.array([list(map(targets.code, _streams_of(key))) for key in keys])
-                    yield BatchRows(
-                        piece.repeat(matrix.shape[1]), codes[which].ravel(), matrix.ravel()
-                    )
-                    forecasts = _intervals_of_quantiles(monitor, keys[0].levels, matrix)
+            if form == "ensemble":
+                forecasts = _of_ensembles(monitor, matrix, time)
+            elif form == "quantiles":
+                is_crossed = (matrix < np.fmax.accumulate(matrix, axis=1)).any(axis=1)
+                counts.crossing += int(is_crossed.sum())
+                forecasts = _intervals_of_quantiles(monitor, keys[0].levels, matrix)
+            elif form == "categorical":
+                total = matrix.sum(axis=1)  # NaN if a chance is missing, and then it says nothing
+                is_off = ~adds_up(total, matrix.shape[1]) & ~np.isnan(total)
+                counts.unsummed.update(keys[at].series for at in which[is_off].tolist())
+            if form in ("quantiles", "categorical"):
+                codes = np.array([list(map(targets.code, _streams_of(key))) for key in keys])
+                yield BatchRows(piece.repeat(matrix.shape[1]), codes[which].ravel(), matrix.ravel())
             for kind, value, level, (threshold, event), basis, interval in forecasts:
                 streams = (
                     StreamKey(k.series, k.model, kind, level, threshold, k.lead, event)
@@ -110,14 +115,14 @@ class Deriver:
         self, keys: list[DistributionKey], places: Indices, numbers: dict[int, Floats]
     ) -> Iterator[Indices]:
         """Records that are derived alike. One large ensemble must not pad all the others."""
-        groups: defaultdict[tuple[int, int, str, tuple[float, ...]], list[int]] = defaultdict(list)
+        groups: defaultdict[tuple[int, int, str, tuple[Any, ...]], list[int]] = defaultdict(list)
         for place, key in zip(places.tolist(), keys, strict=True):
-            size = len(numbers.get(place, ()))
-            groups[size, id(self._monitor(key.series)), key.form, key.levels].append(place)
+            size, named = len(numbers.get(place, ())), key.levels or key.classes
+            groups[size, id(self._monitor(key.series)), key.form, named].append(place)
             if key.form == "ensemble" and 0 < size < ensemble.SMALL:
                 self._warn(key, size)
-        for (size, _, _, levels), group in groups.items():
-            step = _STREAMS_AT_ONCE // len(levels) if levels else _NUMBERS_AT_ONCE // max(size, 1)
+        for (size, _, _, named), group in groups.items():
+            step = _STREAMS_AT_ONCE // size if named else _NUMBERS_AT_ONCE // max(size, 1)
             yield from (np.array(group[at : at + step]) for at in range(0, len(group), step))
 
     def _warn(self, key: DistributionKey, size: int) -> None:
@@ -136,9 +141,11 @@ class Deriver:
         )
 
 
-def _of_ensembles(monitor: MonitorSettings, members: Floats, time: Floats) -> Iterator[_Forecast]:
+def _of_ensembles(monitor: MonitorSettings, given: Floats, time: Floats) -> Iterator[_Forecast]:
     usual = _climate_normal(monitor, time)
+    held = derived.as_verified(given, monitor.clip, monitor.period)
     for kind, level, (threshold, event) in _wanted(monitor):
+        members = given if monitor.period and kind == "probability" else held
         found = derived.of_ensembles(members, kind, level, (threshold or 0.0) + usual, event)
         interval = None
         if found.upper is not None:
@@ -161,6 +168,8 @@ def _of_normals(
 
 def _streams_of(key: DistributionKey) -> list[StreamKey]:
     """One for each of its numbers."""
+    if key.classes:
+        return [StreamKey.of_class(key.series, key.model, key.lead, name) for name in key.classes]
     return [StreamKey(key.series, key.model, "quantile", at, lead=key.lead) for at in key.levels]
 
 

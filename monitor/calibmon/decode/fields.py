@@ -16,13 +16,14 @@ NOWCASTS = "; allow_nowcasts takes such forecasts"
 
 _LONGEST_TEXT = 1024
 _BEYOND_FLOATS = 10**308
-_TRUTH = {"true": True, "false": False}
 _INFINITY = re.compile(r"[+-]?inf(inity)?")
 
 
 def _plain(name: str, given: Any, reason: Reason) -> str | float | None:
     if isinstance(given, list | dict):
         raise RefusedError(reason, f"{name} must be a single value, not an array or object")
+    if type(given) is RefusedError:  # an input has left it in place of what it could not convert
+        raise RefusedError(given.reason, f"{name} {given.message}")
     if type(given) is bytes:
         raise RefusedError("bad_text", f"{name} is not valid UTF-8 text, or holds a lone surrogate")
     # Through `each`, one long text can be a field of very many records.
@@ -68,14 +69,6 @@ def label(name: str, given: Any) -> str | None:
 def word(name: str, given: Any, reason: Reason) -> str | None:
     value = _present(name, given, reason)
     return None if value is None else str(value).strip().lower()
-
-
-def truth(name: str, given: Any) -> bool | None:
-    """None for anything but true and false."""
-    value = _plain(name, given, "bad_value")
-    if isinstance(value, str):
-        return _TRUTH.get(value.strip().lower())
-    return value if isinstance(value, bool) else None
 
 
 def number(name: str, given: Any, reason: Reason) -> float | None:
@@ -151,9 +144,8 @@ def quantiles(name: str, given: Any) -> tuple[tuple[float, ...], list[Any]]:
         )
     keys = tuple(given)
     # Only what is short may stay in the cache.
-    read = (
-        _levels if sum(len(str(key)) for key in keys) < 16 * MOST_QUANTILES else _levels.__wrapped__
-    )
+    is_short = sum(map(len, map(str, keys))) < 16 * MOST_QUANTILES
+    read = _levels if is_short else _levels.__wrapped__
     levels, keys = read(name, keys)
     return levels, list(map(given.__getitem__, keys))
 

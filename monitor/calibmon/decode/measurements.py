@@ -12,6 +12,7 @@ from calibmon.decode import fields
 from calibmon.decode.formats import Scaled
 from calibmon.decode.reasons import Reason, RefusedError
 from calibmon.model.records import Floats
+from calibmon.stats import derived
 from calibmon.support.text import NETCDF_FILL, is_missing_code, show
 
 _FLOAT32_NOISE = 2**-23  # relative
@@ -76,12 +77,29 @@ def floats(given: list[Any]) -> Floats | None:
 
 def probability(name: str, value: float) -> float:
     if value < 0 or value > 1:
+        value = float(derived.without_noise(np.array(value)))
+    if value < 0 or value > 1:
         cause = "; if it is in per cent, divide by 100 or give the input's field scale: 0.01"
         raise RefusedError(
             "bad_probability",
             f"{name} {show(value)} is not between 0 and 1{cause * (1 < value <= 100)}",
         )
     return value
+
+
+def probabilities(
+    monitor: MonitorSettings, name: str, given: list[Any], labels: Sequence[str]
+) -> Floats:
+    """`probability` for each, with NaN for those that are missing."""
+    numbers = floats(given)
+    if numbers is None or monitor.missing_values or not 0 <= numbers.min() <= numbers.max() <= 1:
+        items = [f"{name}[{show(label)}]" for label in labels]
+        read = (
+            probability(item, one(monitor, item, value, "bad_probability", in_range=False))
+            for item, value in zip(items, given, strict=True)
+        )
+        numbers = np.fromiter(read, np.float64, len(given))
+    return numbers
 
 
 def _is_code(value: float, codes: tuple[float, ...]) -> bool:

@@ -36,7 +36,7 @@ class TargetCodes(dict[Hashable, int]):
         self._validator, self._side = validator, side
         self._codes: dict[Target | DistributionKey, int] = {}
         self._targets: list[Any] = [None]
-        self._levels = 0  # in all the sets of quantiles
+        self._levels = 0  # in all the sets of quantiles, and classes too
         self._takes = bytearray([Takes.NOTHING])
         self._low, self._high = array("d", [math.nan]), array("d", [math.nan])
 
@@ -57,7 +57,7 @@ class TargetCodes(dict[Hashable, int]):
             kind = getattr(target, "kind", None)
             if isinstance(target, DistributionKey):
                 series = target.series
-                self._levels += len(target.levels)
+                self._levels += len(target.levels) + len(target.classes)
                 takes = Takes.MEAN_AND_SD if target.form == "normal" else Takes.NUMBERS
             else:
                 series = series_of(target)

@@ -10,22 +10,25 @@ import numpy as np
 from calibmon.config.mapping import FIELDS, SENT_KINDS, Constants, FieldName
 from calibmon.config.monitors import MonitorSettings
 from calibmon.config.settings import Settings
-from calibmon.decode import fields, measurements
+from calibmon.decode import fields, measurements, words
 from calibmon.decode.formats import ABSENT, WITHDRAWN, Record
 from calibmon.decode.reasons import RefusedError
+from calibmon.model.outcomes import is_word
 from calibmon.model.records import Floats, Side, StreamKey, Target
 from calibmon.model.times import DAY, LONGEST_LEAD, round_lead
 from calibmon.support.text import show
 
 
 class DistributionKey(NamedTuple):
-    """What the streams derived from one ensemble, normal or set of quantiles share."""
+    """What the streams derived from one distribution share."""
 
     series: str
     model: str
     lead: int | None
-    form: Literal["ensemble", "normal", "quantiles"]
-    levels: tuple[float, ...] = ()  # of the quantiles
+    form: Literal["ensemble", "normal", "quantiles", "categorical"]
+    # What each of its numbers is for.
+    levels: tuple[float, ...] = ()
+    classes: tuple[str, ...] = ()
 
 
 class ValidRecord(NamedTuple):
@@ -34,8 +37,9 @@ class ValidRecord(NamedTuple):
     id: str
     value: float = math.nan  # NaN withdraws. Of an interval the lower bound, of a normal the mean
     second: float = math.nan  # the upper bound, or the standard deviation
-    numbers: Floats | None = None  # members, or quantiles
+    numbers: Floats | None = None  # members, quantiles, or the chances of classes
     missing: int = 0  # values that were dropped
+    word: str | None = None  # if `value` is the code of one
 
 
 class Validator:
@@ -52,8 +56,8 @@ class Validator:
         self._names = {field: names.get(field) or field for field in FIELDS}
         self._lead = fields.duration("lead_time", constants.lead_time)
         self._level = fields.level("level", constants.level)
-        self._threshold = fields.threshold("threshold", constants.threshold)
         self._last_members: tuple[Any, dict[int, Floats | RefusedError]] = None, {}
+        self._last_classes: tuple[Any, tuple[str, ...]] = None, ()
         # The engine refuses a series that no monitor matches.
         unmatched = MonitorSettings()
         self.monitor: Callable[[str], MonitorSettings] = lru_cache(2**14)(
@@ -77,7 +81,8 @@ class Validator:
             value = self._verification(monitor, record, time, now)
             missing: int = math.isnan(value) and record.value is not WITHDRAWN
             time_or_nan = math.nan if time is None else time
-            return ValidRecord(series, time_or_nan, record_id, value, missing=missing)
+            word = record.value.strip() if is_word(value) else None
+            return ValidRecord(series, time_or_nan, record_id, value, missing=missing, word=word)
 
         assert time is not None
         if target is None or record.issue_time is not None:
@@ -138,14 +143,12 @@ class Validator:
         match kind:
             case None:
                 raise self._missing("kind")
-            case "ensemble" | "normal":
+            case "ensemble" | "normal" | "categorical":
                 return DistributionKey(series, model, lead, kind)
             case "mean":
                 return StreamKey(series, model, kind, lead=lead)
             case "probability":
-                event = fields.threshold(names["threshold"], threshold) or self._threshold
-                number, comparison = event or (None, ">")
-                return StreamKey(series, model, kind, None, number, lead, comparison)
+                return self._of_event(series, model, lead, threshold, constants.threshold)
             case "quantile" | "interval":
                 if level := fields.level(names["level"], level) or self._level:
                     return StreamKey(series, model, kind, level, lead=lead)
@@ -154,6 +157,17 @@ class Validator:
                 raise RefusedError("bad_level", f"an interval needs {names['level']}, such as 0.8")
         known = f"{', '.join(SENT_KINDS[:-1])} or {SENT_KINDS[-1]}"
         raise RefusedError("unknown_kind", f"{names['kind']} {show(kind)} is not {known}")
+
+    def _of_event(self, series: str, model: str, lead: int | None, *thresholds: Any) -> StreamKey:
+        """A probability's stream, by the first of the thresholds that is not missing."""
+        name = self._names["threshold"]
+        for given in thresholds:
+            if type(given) is str and given.lstrip().startswith("=="):
+                category = words.named_class(self.monitor(series), name, given.lstrip()[2:])
+                return StreamKey.of_class(series, model, lead, category)
+            if event := fields.threshold(name, given):
+                return StreamKey(series, model, "probability", None, event[0], lead, event[1])
+        return StreamKey(series, model, "probability", lead=lead)
 
     def _since_issue(self, monitor: MonitorSettings, record: Record, time: int) -> int | None:
         name = self._names["issue_time"]
@@ -179,8 +193,8 @@ class Validator:
             )
         if record.value is WITHDRAWN:
             return math.nan
-        happened = fields.truth(self._names["value"], record.value)
-        return self._number(monitor, record, "value") if happened is None else float(happened)
+        outcome = words.outcome(monitor, record.value)
+        return self._number(monitor, record, "value") if outcome is None else outcome
 
     def _forecast(
         self, monitor: MonitorSettings, record: Record, target: StreamKey | DistributionKey
@@ -214,7 +228,7 @@ class Validator:
     def _numbers(
         self, monitor: MonitorSettings, record: Record, target: DistributionKey
     ) -> tuple[DistributionKey, Floats]:
-        """The members or the quantiles, with NaN for those that are missing."""
+        """The members, quantiles or chances, with NaN for those that are missing."""
         if target.form == "ensemble":
             name = self._names["members"]
             if record.members is None and not self._withdraws(monitor, record):
@@ -223,6 +237,8 @@ class Validator:
                 return target, np.empty(0)
             given = fields.members(name, record.members)
             return target, self._members(monitor, given)
+        if target.form == "categorical":
+            return self._chances(monitor, record, target)
         name = self._names["quantiles"]
         if record.quantiles is None:
             raise RefusedError(
@@ -232,6 +248,21 @@ class Validator:
         given = [None] * len(levels) if record.value is WITHDRAWN else given
         numbers = measurements.many(monitor, name, given, "bad_quantiles", levels)
         return target._replace(levels=levels), numbers
+
+    def _chances(
+        self, monitor: MonitorSettings, record: Record, target: DistributionKey
+    ) -> tuple[DistributionKey, Floats]:
+        name, given = self._names["probabilities"], record.probabilities
+        if given is None:
+            raise self._missing("probabilities")
+        # Most forecasts name the same classes as the one before.
+        spelling = (id(monitor), *given) if type(given) is dict else None
+        if spelling is None or spelling != self._last_classes[0]:
+            self._last_classes = spelling, words.classes(monitor, name, given)
+        classes = self._last_classes[1]
+        chances = [None] * len(classes) if record.value is WITHDRAWN else list(given.values())
+        numbers = measurements.probabilities(monitor, name, chances, classes)
+        return target._replace(classes=classes), numbers
 
     def _members(self, monitor: MonitorSettings, given: list[Any]) -> Floats:
         """A list that stands beside the items of `each` is read once for all of them."""

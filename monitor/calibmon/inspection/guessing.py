@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from calibmon.config.mapping import SENT_KINDS
-from calibmon.decode.formats.documents import Seconds
 from calibmon.inspection.survey import Field
 from calibmon.model.records import Side
 
@@ -61,6 +60,7 @@ class Guess:
             ),
             "threshold": self._named("threshold"),
             "members": self._take(lambda f: Field(f.path, _present(f.items)).numbers),
+            "probabilities": self._take(lambda f: f.has_classes),
             "quantiles": self._take(lambda f: all(type(v) is dict for v in f.values)),
             "lower": self._named("(yhat_)?(lower|lo|lb)(_bound)?"),
             "upper": self._named("(yhat_)?(upper|hi|ub)(_bound)?"),
@@ -106,7 +106,8 @@ class Guess:
 
     def _series(self, constant: str) -> str:
         def is_label(field: Field, words: str) -> bool:
-            return field.mentions(words) and not {float, Seconds, list} & {*map(type, field.values)}
+            is_text = not any(isinstance(value, float | list) for value in field.values)
+            return field.mentions(words) and is_text
 
         pieces = [self._named("series(_?(id|name))?|unique_id")]
         if not pieces[0]:
@@ -122,6 +123,7 @@ class Guess:
             lambda f: f.is_called("value"),
             lambda f: f.mentions(words) and (f.numbers or f.distinct <= {True, False}),
             lambda f: f.numbers and not f.mentions(_NO_VALUE) and not f.is_dated,
+            lambda f: f.mentions(f"{words}|label|class") and words == VERIFICATION_WORDS,
         )
         others = [f.path for f in self._left if f.numbers and not f.mentions(_NO_VALUE)]
         if not value:
@@ -135,6 +137,7 @@ class Guess:
     def _kind_and_value(self) -> None:
         fields, value = self.fields, None
         whole = {"members": "ensemble", "quantiles": "quantile", "lower": "interval"}
+        whole["probabilities"] = "categorical"
         kind = next((kind for field, kind in whole.items() if field in fields), None)
         if kind is None or any(field.is_called("value") for field in self._left):
             value = self._value(f"{FORECAST_WORDS}|{_PROBABILITY}|mean|mu")

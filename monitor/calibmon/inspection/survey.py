@@ -13,6 +13,8 @@ from calibmon.decode.formats.documents import Seconds
 from calibmon.model.times import parse_time
 from calibmon.support.text import MISSING_WORDS, NUMBER
 
+_CHANCES = re.compile(r"(class_?)?(probabilities|probas?|probs|chances)", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Field:
@@ -30,6 +32,12 @@ class Field:
 
     def mentions(self, words: str) -> bool:
         return bool(re.search(rf"(^|_)({words})($|_)", self.name))
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether each value is an object that gives the chances of classes."""
+        are_objects = all(type(value) is dict for value in self.values)
+        return are_objects and bool(_CHANCES.fullmatch(self.path.rpartition(".")[2]))
 
     @cached_property
     def numbers(self) -> list[float]:
@@ -68,6 +76,7 @@ def survey(objects: Iterable[Any], prefix: str = "") -> list[Field]:
 
 def _leaves(node: Any, path: str) -> Iterator[tuple[str, Any]]:
     is_leaf = type(node) is not dict or (node and all(map(NUMBER.fullmatch, node)))
+    is_leaf = is_leaf or bool(_CHANCES.fullmatch(path.rpartition(".")[2]))
     if is_leaf or path.count(".") >= MOST_STEPS:
         yield path, node
         return
@@ -88,7 +97,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_time(value: Any) -> bool:
-    if type(value) is Seconds:
+    if isinstance(value, Seconds):
         return value > 1e8
     try:
         if _is_number(value):

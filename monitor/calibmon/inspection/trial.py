@@ -42,11 +42,13 @@ def _decoded(topic: str, count: int, decoded: Decoded) -> Iterator[str]:
         "skipped": counts.skipped,
         "missing": counts.missing.total(),
         "crossing": counts.crossing,
+        "not adding up to 1": counts.unsummed.total(),
     }
     figures |= {name: number for name, number in rare.items() if number}
     yield f"{topic}: " + ", ".join(f"{name} {number:,}" for name, number in figures.items())
     for row in rows_of(decoded.batch.take(np.arange(min(len(decoded.batch), _SHOWN_RECORDS)))):
-        yield f"  {row}: {'withdrawn' if math.isnan(row.value) else show(row.value)}"
+        value = (decoded.batch.words or {}).get(row.value, row.value)
+        yield f"  {row}: {'withdrawn' if math.isnan(row.value) else show(value)}"
     causes = Causes()
     for rejection in decoded.rejections:
         causes.add(f"rejected as {rejection.reason}", rejection.message)

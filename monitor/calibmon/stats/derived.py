@@ -27,6 +27,22 @@ class Derived(NamedTuple):
     levels: Floats | None = None  # the level that an ensemble's quantile or interval really has
 
 
+def as_verified(members: Floats, clip: Sequence[float] | None, period: float | None) -> Floats:
+    """Members held to the range `clip`, or on a circle brought to one side of it.
+
+    355° and 5° become −5° and 5°, whose mean is 0° and not 180°. On a circle, the chance of a
+    threshold is to be counted from the members as they were.
+    """
+    if clip:
+        return np.clip(members, clip[0], clip[1])
+    if not period:
+        return members
+    angles = members * (2 * np.pi / period)
+    sine, cosine = (np.nansum(part(angles), axis=1, keepdims=True) for part in (np.sin, np.cos))
+    centre = np.round(np.arctan2(sine, cosine) / (2 * np.pi), 12) % 1 * period
+    return np.asarray(members - period * np.round((members - centre) / period))
+
+
 def of_ensembles(
     members: Floats, kind: Kind, level: float | None, threshold: Floats | float | None, event: Event
 ) -> Derived:

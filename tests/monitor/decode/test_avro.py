@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from calibmon.decode import REASONS, RegistryDownError
+from calibmon.decode import REASONS, Messages, RegistryDownError
 from calibmon.decode.formats import registry
 from calibmon.decode.formats.avro.schema import Schema
 from calibmon.decode.reasons import RefusedError
@@ -38,6 +38,7 @@ def written(schema, value, named=None):
 
 READING = record(series="string", valid_time="long", value=["null", "double"])
 ONE = written(READING, {"series": "a", "valid_time": NOW, "value": 1.0})
+VARIABLE_SCALE = record("io.debezium.data.VariableScaleDecimal", scale="int", value="bytes")
 ROW = ("a", NOON, "", 1)
 WHEN = datetime.fromtimestamp(NOW, UTC)
 
@@ -70,6 +71,8 @@ def from_file(tmp_path, schema, **given):
         ("valid_time", ["long", "string"], "2026-03-02T12:00Z", NOON),
         ("value", logical("bytes", "decimal", precision=5, scale=2), Decimal("-1.10"), -1.1),
         ("value", logical("fixed", "decimal", name="D", size=4, precision=5), Decimal(7), 7),
+        ("value", VARIABLE_SCALE, {"scale": 2, "value": b"\xff\x92"}, -1.1),
+        ("value", logical("bytes", "big-decimal"), b"\2\x0b\1", 110),
         ("value", ["null", "float", "string"], 0.5, 0.5),
         ("value", ["null", "double"], None, None),
         ("value", "double", float("nan"), None),
@@ -125,6 +128,73 @@ def test_the_id_may_be_in_a_header(server):
     assert rows(read(decoder, ONE, prefix + ONE, ONE, headers=headers)) == [ROW] * 3
 
 
+def test_a_guid_may_stand_before_the_payload_and_a_key_may_be_framed_text(server, tmp_path):
+    guid = UUID(int=5)
+    server.add(1, READING)
+    server.answers[f"/schemas/guids/{guid}"] = server.answers["/schemas/ids/1"]
+    message = b"\1" + guid.bytes + ONE
+    assert rows(read(from_file(tmp_path, READING, framed=True), message)) == [ROW]
+    fields = {"series": "{@key}", "valid_time": "{valid_time}", "value": "{value}"}
+    keys = [server.add(2, "string") + written("string", "a"), b"a"]
+    keys.append(server.add(3, {"type": "string"}, schemaType="JSON") + b'"a"')
+    assert rows(read(from_registry(server, fields=fields), *[message] * 3, keys=keys)) == [ROW] * 3
+
+
+def test_an_id_is_looked_up_in_the_context_of_its_topics_subject(server):
+    other = record(value="int", valid_time="long", series="string")
+    message = server.add(1, READING) + written(
+        other, {"series": "a", "valid_time": NOW, "value": 1}
+    )
+    for subject in ("t-value", ":.wx:"):
+        server.answers[f"/schemas/ids/1?subject={subject}"] = {"schema": json.dumps(other)}
+    server.faults["/schemas/ids/1?subject=:.wx:t-value"] = 404, {"error_code": 40403}
+    assert rows(read(from_registry(server), message, topics=["t"])) == [ROW]
+    assert rows(read(from_registry(server, {"context": ".wx"}), message, topics=["t"])) == [ROW]
+
+
+def test_confluent_cloud_gets_its_headers(server):
+    login = {"token": "t", "logical_cluster": "lsrc-1", "identity_pool_id": "pool-2"}
+    server.login = "Bearer t"
+    read(from_registry(server, login), server.add(1, READING) + ONE)
+    assert server.headers["target-sr-cluster"] == "lsrc-1"
+    assert server.headers["Confluent-Identity-Pool-Id"] == "pool-2"
+
+
+@pytest.mark.parametrize("may_list", [True, False])
+@pytest.mark.parametrize(
+    ("path", "fault", "words"),
+    [
+        ("/schemas/ids/2", (404, b"<html>"), "has no schema 2"),
+        ("/schemas/ids/2", (403, {"error_code": 40301}), "does not let this login read schema 2"),
+        ("/schemas/ids/2", (500, {"error_code": 50001}), "status 500"),
+        ("/schemas/ids/2", (200, {"other": 1}), "no schema for schema 2"),
+        ("/subjects/s/versions/1", (404, {"error_code": 40402}), "version 1 of 's'"),
+    ],
+)
+def test_a_fault_of_one_schema_costs_only_its_messages(
+    server, monkeypatch, path, fault, words, may_list
+):
+    monkeypatch.setattr(registry, "GRACE", 0)
+    bad = server.add(2, READING, references=[{"name": "S", "subject": "s", "version": 1}])
+    server.faults[path] = fault
+    if not may_list:
+        server.faults["/subjects"] = 403, {"error_code": 40301}
+        server.answers["/schemas/types"] = ["AVRO"]
+    messages = bad + ONE, (2**31).to_bytes(5) + ONE, server.add(1, READING) + ONE
+    decoded = read(from_registry(server), *messages)
+    assert rows(decoded) == [ROW]
+    assert refusals(decoded) == [(0, 0, "unknown_schema"), (1, 0, "unknown_schema")]
+    assert words in decoded.rejections[0].message
+
+
+def test_a_batch_of_junk_ids_is_taken_a_little_at_a_time(server, monkeypatch):
+    monkeypatch.setattr(registry, "GRACE", 0)
+    monkeypatch.setattr(registry, "ASKING_AT_ONCE", 0.05)
+    decoder, junk = from_registry(server), [n.to_bytes(5) + ONE for n in range(2, 5000)]
+    assert decoder.attempt(Messages(junk)) is None
+    assert 0 < len(server.asked) < len(junk)
+
+
 def test_references_arrays_maps_and_avro_keys(server):
     step = record("wx.Step", valid_time="long", values={"type": "map", "values": "double"})
     run = record("Run", steps={"type": "array", "items": "wx.Step"})
@@ -144,7 +214,7 @@ def test_references_arrays_maps_and_avro_keys(server):
     [
         ((503, b""), "status 503"),
         ((500, {"error_code": 50001}), "status 500"),
-        ((429, b""), "status 429"),
+        ((429, b""), "status 429; it limits the rate"),
         ((403, {"error_code": 40301}), "check its login"),
         ((404, b"<html>"), "check its url"),
         ((404, {"error_code": 404}), "check its url"),

@@ -5,8 +5,7 @@ import re
 
 from calibmon.config import load
 from calibmon.config.limits import MOST_RECORDS
-from calibmon.decode import TopicDecoder
-from calibmon.decode.formats import documents
+from calibmon.decode import TopicDecoder, bounds
 from calibmon.model.records import SECOND, StreamKey
 from calibmon.model.times import DAY
 from calibmon.support.text import MISSING_WORDS
@@ -68,8 +67,8 @@ def test_avro(tmp_path):
 
 
 def test_the_limits_and_the_missing_words_are_those_in_force():
-    assert f"| Values | {documents.MOST_VALUES:,}" in PAGE
-    assert f"| Objects and lists | {documents.MOST_CONTAINERS:,}" in PAGE
-    assert documents.MOST_CONTAINERS > MOST_RECORDS
+    assert f"| Values | {bounds.MOST_VALUES:,}" in PAGE
+    assert f"| Objects and lists | {bounds.MOST_CONTAINERS:,}" in PAGE
+    assert bounds.MOST_CONTAINERS > MOST_RECORDS
     messages = (ROOT / "docs" / "messages.md").read_text().lower()
     assert [word for word in MISSING_WORDS if word and f"`{word}`" not in messages] == []

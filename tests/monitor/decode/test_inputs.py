@@ -79,7 +79,7 @@ def test_a_series_that_lacks_a_piece_is_missing_and_never_half_a_name():
 
 def test_an_items_fields_come_before_the_messages():
     decoder = topic_decoder({"fields": FIELDS, "each": ["p.steps"]})
-    steps = [{"t": NOW - 1}, {"v": 2, "s": "b"}, {"v": None}, {"v": "x"}]
+    steps = [{"t": NOW - 1}, {"v": 2, "s": "b"}, {"v": None}, {"v": "7,1"}]
     messages = [{"p": {"steps": each}} | READING for each in (steps, {"v": 3}, [], 4, None)]
     decoded = read(decoder, *messages)
     assert [(row[0], row[1], row[3]) for row in rows(decoded)] == [

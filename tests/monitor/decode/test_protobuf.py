@@ -1,3 +1,5 @@
+import base64
+
 import pytest
 from google.protobuf import message_factory
 from hypothesis import given
@@ -11,6 +13,7 @@ from calibmon.model.times import DAY
 from tests.monitor.decode.cases import NOON, NOW, read, refusals, rows, topic_decoder
 from tests.monitor.decode.test_avro import damaged
 from tests.servers.protoc import descriptor_set
+from tests.servers.registry import StandIn
 
 PROTO = """
 syntax = "proto3";
@@ -55,9 +58,9 @@ def run(compiled, *steps, extra=None):
     return message.SerializeToString()
 
 
-def decoder(compiled, **given):
+def decoder(compiled, registry=None, **given):
     usual = {"format": "protobuf", "descriptor_set": compiled, "message": "wx.Run"}
-    return topic_decoder(usual | {"side": "forecast", "each": ["steps"]} | given)
+    return topic_decoder(usual | {"side": "forecast", "each": ["steps"]} | given, registry=registry)
 
 
 def test_times_enums_lists_and_maps(compiled):
@@ -85,6 +88,44 @@ def test_a_registrys_framing_is_seen_and_another_type_is_not_misread(compiled):
     assert decoded.accepted == 1
     assert refusals(decoded) == [(1, 0, "unknown_schema"), (2, 0, "unreadable")]
     assert "looks like JSON" in decoded.rejections[1].message
+
+
+def test_the_type_may_be_named_in_a_header(compiled):
+    headers = [[(b"__value_schema_id", RUN_PREFIX[:5] + place)] for place in (b"\2\2", b"\0")]
+    decoded = read(decoder(compiled), *[run(compiled, {"value": 1})] * 2, headers=headers)
+    assert (decoded.accepted, refusals(decoded)) == (1, [(1, 0, "unknown_schema")])
+
+
+def test_a_registry_tells_types_apart_that_have_the_same_place(compiled):
+    file = protobuf_type(compiled, "wx.Run").file.serialized_pb
+    moved = 'package wx; /* message A {} */ enum E {} message Run { string s = 1 [a = "}"]; }'
+    schemas = {
+        1: (PROTO, b"\2\2"),
+        2: (base64.b64encode(file).decode(), b"\2\2"),
+        3: (moved, b"\0"),
+        4: (PROTO.replace("message Run", "message Other"), b"\2\2"),
+        5: (PROTO, b"\4\2\0"),
+    }
+    with StandIn() as server:
+        for number, (text, _) in schemas.items():
+            server.answers[f"/schemas/ids/{number}"] = {"schema": text, "schemaType": "PROTOBUF"}
+        bare = run(compiled, {"value": 1})
+        messages = [number.to_bytes(5) + place + bare for number, (_, place) in schemas.items()]
+        decoded = read(decoder(compiled, registry={"url": server.url}), *messages)
+    assert decoded.accepted == 3
+    named = [each.message.split("'")[1] for each in decoded.rejections]
+    assert named == ["wx.Other", "wx.Run.Step"]
+
+
+def test_confluents_decimal(tmp_path):
+    text = """syntax = "proto3"; package confluent.type;
+    message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }
+    message Row { string series = 1; int64 valid_time = 2; Decimal value = 3; }"""
+    given = {"descriptor_set": descriptor_set(tmp_path, text), "message": "confluent.type.Row"}
+    kind = message_factory.GetMessageClass(protobuf_type(*given.values()))
+    row = kind(series="a", valid_time=NOW, value={"value": b"\xff\x92", "scale": 2})
+    decoded = read(topic_decoder({"format": "protobuf"} | given), row.SerializeToString())
+    assert rows(decoded) == [("a", NOON, "", -1.1)]
 
 
 @pytest.mark.parametrize(

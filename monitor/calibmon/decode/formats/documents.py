@@ -35,6 +35,12 @@ class Seconds(float):
     __slots__ = ()
 
 
+class LocalSeconds(Seconds):
+    """A date, or a time on a clock whose zone the schema does not give."""
+
+    __slots__ = ()
+
+
 def decimal(digits: bytes, scale: int) -> float:
     """The number that Java's BigDecimal writes as big-endian digits and a count of decimals."""
     if len(digits) > 256 or abs(scale) >= 1000:

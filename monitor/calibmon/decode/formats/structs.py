@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import msgspec
 
 from calibmon.config.limits import LONGEST_LABEL
-from calibmon.config.mapping import FIELDS, FieldName
+from calibmon.config.mapping import FIELDS, LIST_FIELDS, FieldName
 from calibmon.decode.formats import ABSENT
 from calibmon.model.records import Side
 
@@ -20,8 +20,8 @@ _Number = float | _Text | None
 
 
 def usual_types(side: Side) -> dict[FieldName, Any]:
-    """What the bulk reading takes in each field. It reads no members and no quantiles."""
-    types: dict[FieldName, Any] = {f: _Number for f in FIELDS if f not in ("members", "quantiles")}
+    """What the bulk reading takes in each field. It reads none that holds many numbers."""
+    types: dict[FieldName, Any] = {f: _Number for f in FIELDS if f not in LIST_FIELDS}
     value = _Number | bool if side == "verification" else _Number
     types.update({"series": _Label, "id": _Label, "model": _Label})
     types.update({"kind": _Text | None, "value": value})

@@ -12,13 +12,14 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from calibmon.config.field_sources import TIME_FIELDS, FieldSource
+from calibmon.config.field_sources import TIME_FIELDS, UNITS, FieldSource
 from calibmon.config.limits import LONGEST_LABEL, MOST_MEMBERS
-from calibmon.config.mapping import FieldName
+from calibmon.config.mapping import LIST_FIELDS, FieldName
 from calibmon.config.templates import Reference, Template
 from calibmon.decode import bounds, fields, measurements
 from calibmon.decode.formats import ABSENT, Scaled
-from calibmon.decode.formats.documents import Seconds
+from calibmon.decode.formats.documents import LocalSeconds, Seconds
+from calibmon.decode.inputs.local_times import in_zone
 from calibmon.decode.inputs.scope import Scope
 from calibmon.decode.reasons import RefusedError
 from calibmon.model.records import SECOND, Floats, parse_threshold, threshold_label
@@ -50,6 +51,8 @@ def find(source: FieldSource, scope: Scope, missing_codes: set[float]) -> list[A
 def convert(
     field: FieldName, source: FieldSource, column: list[Any], missing_codes: set[float]
 ) -> list[Any]:
+    if source.zone:
+        column = in_zone(column, source.zone, counts_days=source.unit == UNITS["days"])
     if field in TIME_FIELDS:
         column = _in_seconds(column, source.unit, is_instant=field != "lead_time")
     elif (source.scale, source.offset) != (1, 0):
@@ -108,7 +111,7 @@ def _array(column: list[Any]) -> Floats | None:
 
 
 def _in_seconds(column: list[Any], unit: Fraction | None, is_instant: bool) -> list[Any]:
-    types = set(map(type, column))
+    types = {Seconds if kind is LocalSeconds else kind for kind in set(map(type, column))}
     if unit is None and Seconds not in types:
         return column
     numbers = np.frombuffer(array("d", column)) if types == {Seconds} else _array(column)
@@ -119,7 +122,7 @@ def _in_seconds(column: list[Any], unit: Fraction | None, is_instant: bool) -> l
             return list(numbers.tolist())
 
     def one(value: Any) -> Any:
-        if type(value) is Seconds:
+        if isinstance(value, Seconds):
             seconds = float(value)
         elif unit and (number := _number(value)) is not None:
             seconds = number / unit.denominator * unit.numerator
@@ -151,7 +154,7 @@ class _Scale:
             return list(map(self._threshold, column))
         if field == "level":
             return [v if (n := _number(v)) is None else self._apply(n) for v in column]
-        if field not in ("members", "quantiles"):
+        if field not in LIST_FIELDS:
             return self._all(column)
         # Under `each`, many records may share one list.
         distinct = {id(value): value for value in column}

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from calibmon.config.inputs import Input, parse_conditions
-from calibmon.config.mapping import FieldName
+from calibmon.config.mapping import LIST_FIELDS, FieldName
 from calibmon.config.settings import Settings
 from calibmon.decode import bounds
 from calibmon.decode.formats import (
@@ -24,10 +24,10 @@ from calibmon.decode.formats.documents import has_absent, or_else
 from calibmon.decode.inputs import columns
 from calibmon.decode.inputs.scope import Condition, Scope
 from calibmon.decode.reasons import RefusedError
+from calibmon.model.records import LABEL_FIELDS
 
 Table = dict[FieldName, list[Any]]
 
-_LABELS = ("series", "model", "kind", "level", "threshold", "lead_time")
 _TIMES: tuple[FieldName, ...] = ("valid_time", "issue_time")
 _Times = structs.define(dict.fromkeys(_TIMES, Any))
 
@@ -39,9 +39,9 @@ class Mapper:
         self._withdraw_if = Condition.each_of(parse_conditions(given.withdraw_if))
         self._missing_codes = {code for m in settings.monitors for code in m.missing_values}
         self._usual = structs.usual_types(given.side)
-        self._labels = [field for field in self._sources if field in _LABELS]
+        self._labels = [field for field in self._sources if field in LABEL_FIELDS]
         self._others: list[FieldName] = [
-            f for f in {"value": None, **self._sources} if f not in _LABELS
+            f for f in {"value": None, **self._sources} if f not in LABEL_FIELDS
         ]
         self._label_references = {r for f in self._labels for r in self._sources[f].references()}
         self._label_record = structs.define(dict.fromkeys(self._labels, Any))
@@ -118,7 +118,7 @@ class Mapper:
         if (source := self._sources.get(field)) is None:
             return [structs.DEFAULTS[field]] * len(scope)
         column = columns.find(source, scope, self._missing_codes)
-        if field in ("members", "quantiles"):
+        if field in LIST_FIELDS:
             if self._lists:  # a list beside the items counts again for each of them
                 bounds.check_values(sum(len(v) for v in column if isinstance(v, list | dict)))
             column = [[] if v is None else v for v in column] if field == "members" else column

@@ -47,6 +47,7 @@ class KafkaSource:
 
     def start(self) -> None:
         self._fed = self._runner.saved_positions()
+        self._tell_if_stalled()
         self._watcher.thread.start()
         self._thread.start()
 
@@ -78,6 +79,7 @@ class KafkaSource:
                 self._trouble.set(explain(error, self._kafka))
             finally:
                 self._reading = False
+            self._tell_if_stalled()
             self._stop.wait(RETRY_AFTER)
 
     def _read(self, survey: Survey) -> None:
@@ -100,6 +102,11 @@ class KafkaSource:
                     self._fed |= piece.positions
                 if reader.answered:
                     self._trouble.set(reader.trouble)
+                self._tell_if_stalled(reader.trouble)
+
+    def _tell_if_stalled(self, registry_trouble: str | None = None) -> None:
+        cause = "registry" if registry_trouble else "kafka" if self.unready() else None
+        self._telemetry.set_stalled(cause)
 
     def _report(self, admin: Any, survey: Survey) -> None:
         """Lag and commits come from the store, so neither runs ahead of what is saved."""

@@ -92,3 +92,16 @@ def test_the_epoch_is_that_of_the_last_message_passed_on():
         backlog.drop(1)
         epochs.append(backlog.epoch)
     assert epochs == [3, 4, 4, 4, 4, 7, 7]
+
+
+def test_large_batches_are_unpacked_in_their_turn_and_not_all_at_once(monkeypatch):
+    monkeypatch.setattr(merging, "MOST_UNPACKED", 150)
+    many, order = backlogs(8), []
+    for number, backlog in enumerate(many):
+        backlog.add([chunk([(-number % 8, None, bytes([-number % 8]) * 100)])], arrived=0)
+        backlog.complete_at = math.inf
+    for _ in many:
+        merging.unpack_some(many, 2**20, skip=print)
+        assert sum(len(backlog.messages) for backlog in many) <= 2
+        order += [value[0] for value in merge(many).messages.values()]
+    assert order == list(range(8))

@@ -17,8 +17,6 @@ PATCHES = PACKAGE / "sources" / "kafka" / "patches"
 # For each patch, the code that it replaces or relies on, with a digest of that code's source.
 RELIED_ON = {
     "__init__.py": {
-        "producer.kafka:KafkaProducer.close": "431699b8",
-        "producer.sender:Sender.force_close": "7963a0d2",
         "cluster:ClusterMetadata.get_coordinator": "8954c92f",
         "record.default_records:DefaultRecordBatch.__init__": "8df1286e",
     },
@@ -42,6 +40,13 @@ RELIED_ON = {
         "consumer.fetcher:Fetcher._on_partition_records_drain": "fcdb06dc",
         "consumer.fetcher:Fetcher._parse_fetched_data": "3cd93b6d",
         "consumer.group:KafkaConsumer._poll_once": "8d14bf9d",
+    },
+    "producers.py": {
+        "producer.kafka:KafkaProducer.close": "431699b8",
+        "producer.sender:Sender._dispatch_error": "4019d9d8",
+        "producer.sender:Sender.force_close": "7963a0d2",
+        "producer.transaction_manager:TransactionManager._enqueue_request": "002bb9e0",
+        "producer.transaction_manager:TransactionalRequestResult": "cd4498a1",
     },
     "wire.py": {
         "net.transport:KafkaSSLTransport._sock_recv": "0a592f23",

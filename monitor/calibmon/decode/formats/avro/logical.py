@@ -9,15 +9,15 @@ from uuid import UUID
 
 import fastavro
 
-from calibmon.decode.formats.documents import Seconds, decimal
+from calibmon.decode.formats.documents import LocalSeconds, Seconds, decimal
 
 _SECONDS = {"millis": 1e3, "micros": 1e6, "nanos": 1e9}
 # Debezium names its own types for times, and sets no logical type.
 _CONNECT = {
     "io.debezium.time.Date": "date",
-    "io.debezium.time.Timestamp": "timestamp-millis",
-    "io.debezium.time.MicroTimestamp": "timestamp-micros",
-    "io.debezium.time.NanoTimestamp": "timestamp-nanos",
+    "io.debezium.time.Timestamp": "local-timestamp-millis",
+    "io.debezium.time.MicroTimestamp": "local-timestamp-micros",
+    "io.debezium.time.NanoTimestamp": "local-timestamp-nanos",
     "io.debezium.time.MicroDuration": "time-micros",
     "io.debezium.data.VariableScaleDecimal": "decimal",
 }
@@ -29,9 +29,10 @@ class TimeUnit:
 
     seconds: float
     divisor: float
+    kind: type[Seconds] = Seconds
 
     def __call__(self, count: int) -> Seconds:
-        return Seconds(count * self.seconds / self.divisor)
+        return self.kind(count * self.seconds / self.divisor)
 
 
 def name_of(schema: dict[str, Any]) -> str:
@@ -45,9 +46,11 @@ def converter(name: str, schema: dict[str, Any]) -> Callable[[Any], Any] | None:
     what, _, unit = name.removeprefix("local-").partition("-")
     match schema["type"], what:
         case "int" | "long", "timestamp" | "time" if unit in _SECONDS:
-            return TimeUnit(1.0, _SECONDS[unit])
+            return TimeUnit(
+                1.0, _SECONDS[unit], LocalSeconds if name.startswith("local") else Seconds
+            )
         case "int", "date":
-            return TimeUnit(86_400.0, 1.0)
+            return TimeUnit(86_400.0, 1.0, LocalSeconds)
         case "bytes" | "fixed", "decimal" if schema.get("scale", 0) in range(1000):
             return lambda data: decimal(data, schema.get("scale", 0))
         case "bytes", "big" if unit == "decimal":

@@ -14,10 +14,10 @@ from calibmon.decode.formats import Factored, Parsed, Shared, structs
 from calibmon.decode.formats.json.flat import FlatJson
 from calibmon.heap.json_parts import LABELS, ONLY_NULL, TIMES, VALUES, Splitter
 from calibmon.heap.record_batches import Values
-from calibmon.model.records import Side
+from calibmon.model.records import LABEL_FIELDS, Side
 
 _PARTS = {
-    **dict.fromkeys(["series", "model", "kind", "level", "threshold", "lead_time"], LABELS),
+    **dict.fromkeys(LABEL_FIELDS, LABELS),
     **dict.fromkeys(["valid_time", "issue_time"], TIMES),
     "value": VALUES,
 }

@@ -17,7 +17,7 @@ from calibmon.model.records import Rejection, Side
 
 # No message this short can hold too many records: each takes at least "{},".
 _SHORT = 3 * MOST_RECORDS
-_READERS = {"members": values.array, "quantiles": values.mapping}
+_READERS = {"members": values.array, "quantiles": values.mapping, "probabilities": values.mapping}
 
 
 class FlatJson:
@@ -28,7 +28,7 @@ class FlatJson:
             if name is not None and (side == "forecast" or field in VERIFICATION_FIELDS)
         }
         types = structs.usual_types(side)
-        # Members and quantiles are left as text until their length has been checked.
+        # Fields of many numbers are left as text until their length has been checked.
         usual = structs.define({field: types.get(field, msgspec.Raw) for field in names}, names)
         self._side, self._largest, self._blank = side, largest, usual()
         self._message = msgspec.json.Decoder(usual | list[usual])  # type: ignore[valid-type]
@@ -56,6 +56,7 @@ class FlatJson:
             return Parsed(parsed, partial(self._plain, parsed, {}), np.arange(len(parsed)), refused)
         groups = [group if type(group) is list else (group,) for group in parsed]
         sizes = np.fromiter(map(len, groups), np.intp, len(groups))
+        bounds.check_records(int(sizes.sum()))
         starts = np.cumsum(sizes) - sizes
         places = {int(starts[index]) + record: text for index, record, text in unusual}
         records = list(chain.from_iterable(groups))
@@ -65,7 +66,7 @@ class FlatJson:
         record = records[place]
         if (text := unusual.get(place)) is not None:
             record = syntax.read_object(self._raw, text)
-        elif record.members is None and record.quantiles is None:
+        elif record.members is None and record.quantiles is None and record.probabilities is None:
             return record
         plain = {
             field: _READERS.get(field, values.single)(raw)
