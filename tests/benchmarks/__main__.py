@@ -16,6 +16,7 @@ NAMES = (
     "engine",
     "watch",
     "inputs",
+    "costly",
     "kafka",
     "scrape",
     "pages",

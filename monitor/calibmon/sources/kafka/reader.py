@@ -19,7 +19,9 @@ from calibmon.telemetry import Telemetry
 
 __all__ = ["Piece", "Reader"]
 
-_ASK_IDLE_EVERY = 0.5  # seconds
+# In seconds.
+_ASK_IDLE_EVERY = 0.5
+_WAIT_FOR_IDLE = 0.1
 
 
 class Reader:
@@ -111,12 +113,16 @@ class Reader:
         # A fetch of idle partitions alone would wait at the broker, and hold up the next. But they
         # are asked now and then, or one topic's backlog would keep the others from being read.
         are_idle = all(backlogs[p].complete_at is not None for p in hungry)
-        if self._flowing and are_idle and time.monotonic() < self._fetched_at + _ASK_IDLE_EVERY:
-            return
+        since = time.monotonic() - self._fetched_at
+        if self._flowing:
+            if are_idle and since < _ASK_IDLE_EVERY:
+                return
+            # After a costly message it waits for the answer, which else would wait for the next.
+            timeout = _WAIT_FOR_IDLE if 2 * _ASK_IDLE_EVERY < since < math.inf else 0
         self._fetched_at = time.monotonic()
         held = backlogs.keys() - hungry
         try:
-            fetched = self._consumer.chunks(0 if self._flowing else timeout, held)
+            fetched = self._consumer.chunks(timeout, held)
         except errors.LogTruncationError as error:
             for partition, cut in error.divergent_offsets.items():
                 self._go_back(partition, *(cut.offset, cut.leader_epoch) if cut else ())

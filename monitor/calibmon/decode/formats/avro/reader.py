@@ -108,7 +108,7 @@ class Avro:
             for (label, size), count in Counter(zip(labels, sizes, strict=True)).items()
             if isinstance(schema := schemas.get(label), Schema)
         )
-        bounds.check_containers(most / 2)  # a record takes another value to fill it
+        bounds.check_values(most)
         results, failures = list[Any](), []
         for value, label in zip(messages.values, labels, strict=True):
             try:

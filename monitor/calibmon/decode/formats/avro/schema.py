@@ -20,7 +20,9 @@ from calibmon.decode.formats.avro import logical
 from calibmon.decode.reasons import RefusedError
 
 DEEPEST = 100
+_HEAVY = bounds.MOST_VALUES / bounds.MOST_CONTAINERS  # a record or a list, in values
 
+_BYTES = {"null": 0, "float": 4, "double": 8}  # of other types, one or more
 _ENTERED = "calibmon_entered"
 
 
@@ -38,8 +40,9 @@ class Schema:
         self._named: dict[str, Any] = {}
         self._plain = _parse(schema, references, self._named, guarded=False)
         self._guarded = _parse(schema, references, {}, guarded=True)
-        self._types, self._repeats = 0, False  # counted by `_measure`
-        self._sizes = dict[str, tuple[float, bool]]()
+        # `_measure` counts the types, and the most values that a byte of a repeated item brings.
+        self._types, self._density = 0, 0.0
+        self._sizes: dict[str, tuple[float, int]] = {}
         self._size = self._measure(self._plain["fields"][0]["type"])[0]
 
     def most_values(self, size: int) -> float:
@@ -47,8 +50,8 @@ class Schema:
 
         Counting makes reading several times slower, so it is done only where it must be.
         """
-        most = self._size * (size + 1) if self._repeats else self._size
-        return most if most <= min(bounds.MOST_CONTAINERS, self._types * (size + 1)) else 0
+        most = self._size + self._density * (size + 1)
+        return most if most <= min(bounds.MOST_VALUES, _HEAVY * self._types * (size + 1)) else 0
 
     def read(self, data: bytes, unfolded: Unfolded | None = None) -> Any:
         """Raises RefusedError, or OverLimitError once all that has `unfolded` is too much."""
@@ -69,23 +72,31 @@ class Schema:
             raise RefusedError("unreadable", "this Avro message is longer than its schema allows")
         return value["root"]
 
-    def _measure(self, node: Any) -> tuple[float, bool]:
-        """The most values that one byte can stand for, and whether it can take no bytes at all."""
+    def _measure(self, node: Any) -> tuple[float, int]:
+        """The most values and the fewest bytes that it has, without the items of its lists."""
         self._types += 1
         if isinstance(node, list):
-            return 1 + sum(self._measure(branch)[0] for branch in node), False
+            branches = list(map(self._measure, node)) or [(0, 0)]
+            return max(most for most, _ in branches), 1 + min(least for _, least in branches)
         if isinstance(node, str):
-            return self._measure(self._named[node]) if node in self._named else (1, node == "null")
+            if node in self._named:
+                return self._measure(self._named[node])
+            return 1, _BYTES.get(node, 1)
         if node["type"] in ("array", "map"):
-            self._repeats = True
-            size, may_be_empty = self._measure(node.get("items", node.get("values")))
-            return math.inf if may_be_empty else 1 + size, False
+            most, least = self._measure(node.get("items", node.get("values")))
+            if node["type"] == "map":  # each item has a key
+                most, least = most + 1, least + 1
+            self._density = max(self._density, most / least if least else math.inf)
+            return _HEAVY, 1
         if "fields" not in node:
-            return 1, node["type"] == "null" or node.get("size") == 0
+            return 1, node["size"] if node["type"] == "fixed" else _BYTES.get(node["type"], 1)
         if node["name"] not in self._sizes:
-            self._sizes[node["name"]] = math.inf, False  # if it is met again inside itself
+            self._sizes[node["name"]] = math.inf, 0  # if it is met again inside itself
             fields = [self._measure(field["type"]) for field in node["fields"]]
-            self._sizes[node["name"]] = 1 + sum(f[0] for f in fields), all(f[1] for f in fields)
+            self._sizes[node["name"]] = (
+                _HEAVY + sum(f[0] for f in fields),
+                sum(f[1] for f in fields),
+            )
         return self._sizes[node["name"]]
 
 
