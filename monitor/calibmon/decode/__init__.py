@@ -1,9 +1,14 @@
 """From the bytes of messages to a batch of valid records, and the reasons for the rest.
 
-`formats` turn messages into records, or into documents in which `inputs` find the records.
-`batching` has the steps from there: `bulk` checks the ordinary records, `validation` reads each of
-the others, and `derivation` takes distributions apart. Only `validation` refuses a record for its
-fields, so the rules stand in one place. `bounds` limits the work of every step.
+A message is what Kafka or an HTTP body delivers. A record is one forecast or verification in it.
+A row is what a record gives to one stream or series, so an ensemble has several.
+
+`formats` parse messages into records, or into nested documents in which `inputs` find the records.
+`batching` has the steps from there: `bulk` checks the ordinary records all at once, `validation`
+reads each of the others, and `derivation` turns distributions into rows.
+
+Only `validation` refuses a record for its fields, so the rules stand in one place.
+`bounds` limits the work of every step.
 """
 
 from calibmon.decode.bounded_decoder import BoundedDecoder

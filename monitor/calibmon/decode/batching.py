@@ -30,14 +30,14 @@ class Batcher:
         self._side, self._validator = side, validator
         self._bulk = BulkReader(settings, side, validator)
         self._targets = TargetCodes(validator, side)
-        # In a group one replica decodes for all partitions, and the limit is that of each.
+        # In a group one replica decodes for all partitions, each of which may have max_streams.
         kafka = settings.kafka
         shares = kafka.group.partitions if kafka and kafka.scale_out else 1
         self._most_targets = max(10_000, shares * settings.limits.max_streams * 5 // 4)
         self._deriver = Deriver(validator.monitor, max(_STREAMS_IN_ANY_CASE, self._most_targets))
 
     def batch(self, parsed: Parsed, now: float) -> tuple[Decoded, Indices]:
-        """Also gives the place of the record behind each row. `now` is in microseconds."""
+        """The batch, and for each row the number of its record. `now` is in microseconds."""
         if self._targets.size() > self._most_targets:
             self._targets = TargetCodes(self._validator, self._side)
         counts = DecodeCounts()
@@ -60,10 +60,14 @@ class Batcher:
     def _read_the_rest(
         self, parsed: Parsed, table: BulkRecords, counts: DecodeCounts, now: float
     ) -> tuple[list[Rejection], dict[int, Floats]]:
-        """Fills in what the bulk reading left. Returns the rejections, and lists of numbers."""
+        """Validates one by one the records that the bulk reading left, and fills them into `table`.
+
+        Returns the rejections, and by record the members, quantiles or chances.
+        """
         rejections, numbers, validator = [], {}, self._validator
         places = np.flatnonzero(~table.done)
-        # A blank has no time, so a record that has one was read as it is.
+        # A record of unusual types was a blank to the bulk reading, and a blank has no time.
+        # So where there is a time, it and the target need not be read again.
         is_dated = np.abs(table.time[places]) < EXACT_TIMES
         times = np.where(is_dated, table.time[places], 0).astype(np.int64).tolist()
         targets = self._targets.named((table.code[places] * is_dated).tolist())

@@ -34,7 +34,7 @@ class BulkRecords:
     value: Floats
     second: Floats  # an interval's upper bound, or a normal's standard deviation
     ids: list[str] | None
-    done: NDArray[np.bool_]  # where false, the others hold nothing of use
+    done: NDArray[np.bool_]  # where false, `validation` must read the record
     early: Indices  # the records whose lead was rounded down, since they were issued a little early
     words: dict[float, str] = field(default_factory=dict)  # the text of each code in `value`
 
@@ -91,7 +91,10 @@ class BulkReader:
     def _streams(
         self, labels: Shared, timed: Shared, time: Floats, done: NDArray[np.bool_]
     ) -> tuple[list[Any], Indices | slice, Indices]:
-        """The spellings, each record's, and `early`. Clears `done` where an issue time is odd."""
+        """The distinct ways in which streams are named, which of them each record has, and `early`.
+
+        It clears `done` for the records whose issue time is not plainly right.
+        """
         records, which = labels
         issues = [r.issue_time for r in timed.distinct]
         if issues.count(None) == len(issues):

@@ -1,4 +1,8 @@
-"""Numbers the streams and series, and remembers how records spell them."""
+"""Gives each stream and series a number, its code, and remembers how records have spelled it.
+
+A spelling is the label fields just as they were sent, such as the lead "1d" or "24h". Each
+spelling is validated only once, however many records bear it.
+"""
 
 import math
 from array import array

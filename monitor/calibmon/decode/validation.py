@@ -1,4 +1,7 @@
-"""The rules for one record, each with its reason. Whatever `bulk` passes, these pass alike."""
+"""The rules for one record, each with its reason for a rejection.
+
+`bulk` is only a short cut: a record that it accepts would get the same result here.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -280,7 +283,7 @@ class Validator:
         return members
 
     def _withdraws(self, monitor: MonitorSettings, record: Record) -> bool:
-        """A missing `value` withdraws also the kinds that otherwise have none."""
+        """A null `value` also withdraws an interval or an ensemble, which have no `value`."""
         if record.value is ABSENT or record.value is WITHDRAWN:
             return record.value is WITHDRAWN
         return math.isnan(self._number(monitor, record, "value"))

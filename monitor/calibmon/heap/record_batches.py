@@ -1,4 +1,8 @@
-"""The messages of Kafka's record batches, as places in one buffer until their parts are needed."""
+"""The messages of Kafka's record batches, as places in one buffer until their parts are needed.
+
+"Record batch" is Kafka's term. What Kafka calls a record is a message here, and may hold many of
+calibmon's records.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +25,7 @@ _HEADERS = msgspec.msgpack.Decoder(list[Headers])
 
 
 class BatchInfo(NamedTuple):
-    """What a batch says of its records, in the order of the kernel's columns."""
+    """What a batch says of its messages, in the order of the kernel's columns."""
 
     size: int
     records: int

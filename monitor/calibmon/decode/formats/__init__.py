@@ -13,7 +13,8 @@ from calibmon.model.records import Rejection
 Indices: TypeAlias = NDArray[np.intp]
 # It has an attribute for each of FIELDS, which is None where the field is missing.
 Record: TypeAlias = Any
-# Stands for a number that was left out, since null withdraws. As a number it is out of range.
+# Marks a number that was left out. None cannot do that, since a null withdraws the case. It is
+# infinite so that the bulk reading finds it out of range.
 ABSENT = float("inf")
 # The `value` of a record that withdraws its case, whatever its other numbers are.
 WITHDRAWN = object()
@@ -27,7 +28,7 @@ class Scaled(NamedTuple):
 
 
 class Shared(NamedTuple):
-    """Some fields of many records, which those that are alike in them may share."""
+    """Some fields of many records. Records that are alike in these fields share one entry."""
 
     distinct: list[Record]
     which: Indices | slice = slice(None)  # for each record
@@ -35,7 +36,7 @@ class Shared(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Factored:
-    """Records without ids, as the bulk reading needs them. Each is made whole on demand."""
+    """Records without ids, split into labels, times and values. `whole` puts one together."""
 
     labels: Shared
     times: Shared

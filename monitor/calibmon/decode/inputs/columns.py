@@ -84,7 +84,7 @@ def _texts(column: list[Any]) -> list[Any]:
 
 
 def _text(value: Any) -> Any:
-    """Text; or ABSENT, or something true that validation will refuse."""
+    """A piece of a template as text, or ABSENT. A bad value stays, for validation to refuse."""
     if value is ABSENT or value is None or value == "" or value != value:
         return ABSENT
     if isinstance(value, bool):

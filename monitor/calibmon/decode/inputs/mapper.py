@@ -1,4 +1,4 @@
-"""One input's records, from documents."""
+"""Finds one input's records in parsed messages, and maps their fields to calibmon's."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -58,11 +58,11 @@ class Mapper:
         return {f: str(s) for f, s in self._sources.items() if not s.constant()}
 
     def parse(self, scope: Scope, values: Sequence[bytes | None]) -> Parsed:
-        """Leaves `scope` with the records that it returns."""
+        """Afterwards `scope` holds exactly the records that are returned."""
         has_tombstones = None in values
         is_tombstone = np.array([v is None for v in values] if has_tombstones else [], np.bool_)
         if has_tombstones and self._withdraw_if and not self._key_names_the_case:
-            scope.keep(~is_tombstone[scope.message])  # it follows a delete that says it all
+            scope.keep(~is_tombstone[scope.message])  # the delete before it has withdrawn it
         self._select(scope)
 
         # Many records share their labels, which are therefore put together only once.

@@ -58,7 +58,7 @@ class Scope:
         return _take(self._parts.column(reference), self.message)
 
     def in_items(self, reference: Reference) -> list[Any] | None:
-        """None if it cannot be there."""
+        """The field in each record's item of `each`. None if no item can have it."""
         if reference.part != "value":
             return None
         steps, found = reference.steps, None
@@ -76,7 +76,7 @@ class Scope:
             self._rearrange(np.flatnonzero(wanted))
 
     def distinct(self, references: Iterable[Reference]) -> tuple["Scope", Indices]:
-        """One record for all that are alike in these fields, and which that is for each."""
+        """One record from each group that is alike in these fields, and each record's group."""
         columns = list(map(self.column, references)) or [[None] * len(self)]
         try:
             seen, first = _first_of_each(columns)

@@ -35,8 +35,8 @@ class UnreadableError(Exception):
 
 @dataclass(slots=True)
 class Chunk:
-    first: int  # the batch may start earlier, with messages that were read before
-    offset: int  # the last one
+    first: int  # the first offset wanted; the batch may start with messages read before
+    offset: int  # the batch's last offset
     size: int  # in bytes, as sent
     batch: Any  # None for offsets that hold no committed message
     epoch: int = -1  # of the leader that wrote it

@@ -1,4 +1,4 @@
-"""The partitions whose messages are decoded alike, from their backlogs to a batch."""
+"""Turns the fetched messages of partitions that share a decoder into batches for the engine."""
 
 import time
 from collections import defaultdict

@@ -38,18 +38,18 @@ class Backlog:
         self.messages = NO_MESSAGES
         # When the partition was last seen to end at `fetched`; None while it is known to go on.
         self.complete_at: float | None = -math.inf
-        # Each from the offset that it bears.
+        # The leader's epoch and the time of arrival, each with the offset from which it applies.
         self._epochs = deque([(-1, epoch)])
         self._arrivals: deque[tuple[int, float]] = deque()
 
     @property
     def offset(self) -> int:
-        """The first that has not been passed on."""
+        """The offset of the first message that has not been passed on."""
         return int(self.messages.offsets[0]) if len(self.messages) else self._unpacked
 
     @property
     def epoch(self) -> int:
-        """That of the leader which wrote the offset before `offset`."""
+        """The epoch of the leader that wrote the last message passed on."""
         offset = self.offset
         return next(epoch for first, epoch in reversed(self._epochs) if first < offset)
 
@@ -78,7 +78,7 @@ class Backlog:
             self.messages = Unpacked.join([self.messages, more])
 
     def arrived_by(self, moment: float) -> int:
-        """How many of `messages` had."""
+        """How many of `messages` had arrived by that moment."""
         later = next((first for first, arrived in self._arrivals if arrived > moment), None)
         return (
             len(self.messages) if later is None else int(self.messages.offsets.searchsorted(later))
@@ -129,7 +129,7 @@ def unpack_some(
 
 
 def merge(backlogs: Sequence[Backlog]) -> Merged:
-    """Take the unpacked messages that nothing still to come can precede."""
+    """Takes, oldest first, the unpacked messages that are older than any still to come."""
     # The running maximum keeps a partition's own order whatever its producers' clocks say.
     times = [np.maximum.accumulate(backlog.messages.times) for backlog in backlogs]
     # A partition that has gone silent, as while its leader moves, may have been written to since.

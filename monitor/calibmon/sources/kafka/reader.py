@@ -143,7 +143,7 @@ class Reader:
             self._feed_of[partition].progress[partition].ended_at(answer.end, answer.asked)
 
     def _go_back(self, partition: TopicPartition, cut: int = -1, epoch: int = -1) -> None:
-        """To where the log parts from what was read of it, or else to its start."""
+        """After a log was cut: read again from the cut, or from the start if it is not known."""
         backlog, start = self._backlogs[partition], self.spans[partition].start
         detail = f"the log was cut before offset {backlog.fetched}, and may have grown back"
         if backlog.offset < cut:

@@ -1,7 +1,7 @@
-"""The same records as `flat` reads, without an object for each, where many repeat their labels.
+"""A faster way to read flat JSON from Kafka, where many records repeat their labels and times.
 
-It takes only the plainest messages, while they still lie in a batch of Kafka's.
-If one is any other, `flat` reads them all.
+A kernel cuts the records apart inside Kafka's own buffer, so no object is made for each of them.
+It takes only the plainest messages. If there is any other among them, `flat` reads them all.
 """
 
 from collections.abc import Sequence

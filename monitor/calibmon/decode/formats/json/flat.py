@@ -1,4 +1,4 @@
-"""JSON records with their fields at the top. Messages are never joined to one another."""
+"""JSON records with their fields at the top level. Each message is parsed on its own."""
 
 from collections.abc import Sequence
 from functools import partial

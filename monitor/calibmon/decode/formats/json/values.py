@@ -30,7 +30,7 @@ def single(raw: msgspec.Raw) -> Any:
 
 
 def array(raw: msgspec.Raw) -> Any:
-    """Null has no items. Of an array that is too long, only that much is told."""
+    """Null has no items. An array that is too long gives a stand-in that is too long as well."""
     text = bytes(raw)
     if not text.startswith(b"["):
         return [] if text == b"null" else text
@@ -43,7 +43,7 @@ def array(raw: msgspec.Raw) -> Any:
 
 
 def mapping(raw: msgspec.Raw) -> Any:
-    """Of an object that is too large, only that much is told."""
+    """An object that is too large gives a stand-in that is too large as well."""
     text = bytes(raw)
     if not text.startswith(b"{"):
         return single(raw)
