@@ -4,6 +4,7 @@ import uuid
 
 import pytest
 
+from tests.monitor.verifying.cases import CASES as WITH_SETTINGS
 from tests.servers.calibmon import Service, run
 from tests.servers.tools import ROOT, wait_until
 
@@ -66,8 +67,9 @@ MONITORS = [
 @pytest.fixture(scope="module")
 def topics(broker):
     """By file."""
-    assert {name for name, *_ in INPUTS} == {f.parent.name for f in CASES.glob("*/*.jsonl")}
-    made = {file: broker.create_topic(partitions=1) for file in CASES.glob("*/*.jsonl")}
+    files = [file for file in CASES.glob("*/*.jsonl") if file.parent.name not in WITH_SETTINGS]
+    assert {name for name, *_ in INPUTS} == {file.parent.name for file in files}
+    made = {file: broker.create_topic(partitions=1) for file in files}
     with broker.producer() as producer:
         for file, topic in made.items():
             for line in file.read_bytes().splitlines():

@@ -87,14 +87,18 @@ def test_messages_wait_unsaved_while_their_decoder_cannot_work(broker, monkeypat
         broker, *({"side": "verification", "topics": [t]} for t in (waiting, other))
     ) as read:
         broker.send(waiting, [message(1)])
+        sent_at = time.time()
         wait_until(lambda: read.source.unready() == "the registry is down")
         wait_until(lambda: read.counted("calibmon_reading_stalled", "cause") == {("registry",): 1})
         broker.send(waiting, [message(2)])
         broker.send(other, [message(0)])
         assert read.wait_for(1) == [0]
         assert read.positions[f"kafka:{waiting}:0"].startswith("0@")
+        held_at = time.time()
+        assert read.marks.get("verification", 0) < sent_at
         down.clear()
-        assert read.wait_for(3) == [0, 1, 2]
+        wait_until(lambda: read.marks.get("verification", 0) > held_at)
+        assert read.values == [0, 1, 2]
         wait_until(lambda: read.source.unready() is None)
     assert read.counted("calibmon_records_total") == {(): 3}
 

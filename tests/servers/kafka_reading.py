@@ -19,6 +19,7 @@ class Reading:
     def __init__(self, broker, positions=None, **kafka):
         self.settings = Settings(kafka={"bootstrap_servers": broker.address, **kafka})
         self.positions, self.batches, self.telemetry = dict(positions or {}), [], Telemetry()
+        self.marks = {}
         self.source = KafkaSource(self.settings, self, self.telemetry)
 
     def __enter__(self):
@@ -47,6 +48,9 @@ class Reading:
     def feed(self, batch, positions, origin):
         self.batches.append(batch)
         self.positions = self.positions | positions
+
+    def caught_up(self, marks, topics):
+        self.marks = marks
 
     def saved_positions(self):
         return dict(self.positions)

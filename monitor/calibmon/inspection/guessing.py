@@ -24,13 +24,23 @@ _UNITS = {"ms|millis\\w*": "ms", "h|hrs?|hours?": "h", "d|days?": "days", "s|sec
 class Guess:
     """Each field is used once, so the surest roles are given out first."""
 
-    def __init__(self, found: list[Field], side: Side | None, constant_series: str) -> None:
+    def __init__(
+        self, found: list[Field], side: Side | None, constant_series: str, by_id: bool
+    ) -> None:
+        """`by_id` says that the other side can only be joined by an id."""
         self._left = list(found)
         self.fields: dict[str, Any] = {}
         self.notes: list[str] = []
         forecast = self._forecast_fields() if side != "verification" else {}
-        self._times(forecast)
+        has_time = self._times(forecast)
         self.side: Side = side or ("forecast" if forecast else "verification")
+        if (by_id or (self.side == "verification" and not has_time)) and (
+            case := self._named("id|case_id")
+        ):
+            self.fields["id"] = _braced(case)
+        if not has_time and not (self.side == "verification" and "id" in self.fields):
+            self.fields = {"valid_time": "{@timestamp}", **self.fields}
+            self.notes.append("No field looks like a time, so the message's own stands for it.")
         self.fields = {"series": self._series(constant_series), **self.fields}
         if self.side == "forecast":
             self.fields |= forecast
@@ -86,7 +96,8 @@ class Guess:
             self.notes.append(f"Check the unit of {field.path}: {unit} is a guess from its size.")
         return {"from": field.path, "unit": unit}
 
-    def _times(self, forecast: dict[str, Any]) -> None:
+    def _times(self, forecast: dict[str, Any]) -> bool:
+        """Whether there is a valid time."""
         valid = self._take(
             lambda f: f.is_dated and f.mentions("valid|target|for"),
             lambda f: f.is_dated and f.mentions(_TIME) and not f.mentions(_ISSUE),
@@ -94,15 +105,15 @@ class Guess:
             lambda f: f.mentions(_TIME) and not f.mentions(_ISSUE),
             lambda f: f.is_dated,
         )
-        self.fields["valid_time"] = _braced(valid) if valid else "{@timestamp}"
-        if not valid:
-            self.notes.append("No field looks like a time, so the message's own stands for it.")
-        elif valid.numbers and 10_000 < min(valid.numbers) <= max(valid.numbers) < 40_000:
+        if valid:
+            self.fields["valid_time"] = _braced(valid)
+        if valid and valid.numbers and 10_000 < min(valid.numbers) <= max(valid.numbers) < 40_000:
             self.fields["valid_time"] = {"from": valid.path, "unit": "days"}
         issue = self._take(lambda f: f.is_dated and f.mentions(_ISSUE))
         # A verification, too, may say when it was created.
         if issue and (forecast or issue.mentions(r"issued?|init\w*|run|origin")):
             forecast["issue_time"] = _braced(issue)
+        return valid is not None
 
     def _series(self, constant: str) -> str:
         def is_label(field: Field, words: str) -> bool:

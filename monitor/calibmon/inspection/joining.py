@@ -17,6 +17,7 @@ from calibmon.inspection.rows import Causes, Row, name_of, rows_of
 from calibmon.model.records import LARGEST_WINDOW, Batch, StreamKey, series_of
 
 MOST_LINES = 12  # of each list
+_MOST_DOUBTED = 100  # streams that are checked for missing settings, those with the most pairs
 # Without compiled kernels, so many forecasts take some seconds.
 MOST_INTERPRETED = 4000
 
@@ -41,13 +42,16 @@ def describe_join(batch: Batch, settings: Settings) -> Iterator[str]:
         cause = _REFUSALS.get(rejection.reason)
         causes.add(cause or f"rejected as {rejection.reason}", row if cause else rejection.message)
         refused.add((series_of(row.target), row.case))
+    while matured := engine.mature():
+        for rejection in matured.rejections:
+            causes.add(f"rejected as {rejection.reason}", rejection.message)
 
     latest = _latest([row for row in rows if settings.monitor_for(series_of(row.target))], causes)
     streams = defaultdict[StreamKey, list[Row]](list)
     for row in latest.values():
         if isinstance(row.target, StreamKey):
             streams[row.target].append(row)
-    misses = Misses(row for row in latest.values() if isinstance(row.target, str))
+    misses = Misses((row for row in latest.values() if isinstance(row.target, str)), settings)
     pairs = Counter[StreamKey]()
     for key, forecasts in streams.items():
         paired = _paired_cases(engine, key)
@@ -58,7 +62,7 @@ def describe_join(batch: Batch, settings: Settings) -> Iterator[str]:
                 if partner and abs(partner.time - row.time) > 0:
                     example = f"{row} meets {time_text(partner.time)}"
                     causes.add("join by id although their times disagree", example)
-            elif (key.series, row.case) not in refused:
+            elif len(paired) < len(forecasts) and (key.series, row.case) not in refused:
                 cause, detail = misses.explain(row)
                 causes.add(cause, f"{row}{detail}")
 
@@ -71,6 +75,17 @@ def describe_join(batch: Batch, settings: Settings) -> Iterator[str]:
     yield ""
     yield f"Within this sample, {pairs.total():,} of {sizes.total():,} forecasts would join."
     yield from causes.lines()
+    yield from _doubts(engine, [key for key, _ in pairs.most_common(_MOST_DOUBTED)])
+
+
+def _doubts(engine: Engine, keys: list[StreamKey]) -> Iterator[str]:
+    """Those that the service would show on the streams' pages, each with its first stream."""
+    found = Causes()
+    for key in keys:
+        for cause, sentence in status.doubts if (status := engine.status(key)) else ():
+            found.add(f"in doubt, {cause}", f"{name_of(key)}: {sentence}")
+    if lines := found.lines():
+        yield from ("", "Streams that seem to lack a setting:", *lines)
 
 
 def _first_forecasts(batch: Batch) -> Batch:

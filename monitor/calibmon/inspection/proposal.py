@@ -28,7 +28,11 @@ class Proposal:
 
 
 def propose(
-    sample: TopicSample, settings: Settings, encoding: dict[str, Any], side: Side | None
+    sample: TopicSample,
+    settings: Settings,
+    encoding: dict[str, Any],
+    side: Side | None,
+    by_id: bool = False,
 ) -> Proposal:
     """`encoding` has an input's keys for the format. Raises ValueError if nothing is readable."""
     is_framed = any(
@@ -61,7 +65,7 @@ def propose(
         known = side or named_side or _side_of(sample.topic)
         for shape, found in _unwrap(selected):
             found = [f for f in found if f.path not in where] + around
-            guess = Guess(found, known, sample.topic)
+            guess = Guess(found, known, sample.topic, by_id)
             _in_per_cent(guess, found)
             conditions = where | shape.pop("where", {})
             given = {"side": guess.side, "topics": [sample.topic], **encoding}

@@ -48,6 +48,9 @@ def lines(
         unread = list(samples)
 
     proposals = [propose(each, settings, encoding, side) for each in unread]
+    if any("id" in given["fields"] for proposal in proposals for given in proposal.inputs):
+        # Some verifications have an id and no time, so the forecasts must be read with theirs.
+        proposals = [propose(each, settings, encoding, side, by_id=True) for each in unread]
     proposed = [given for proposal in proposals for given in proposal.inputs]
     yield "# A guess from the names and values of the fields. Check it before you use it."
     yield "kafka:"

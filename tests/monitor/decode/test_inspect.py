@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from calibmon.cli.inspect import command
 from tests.monitor.decode.test_avro import ONE, READING
+from tests.monitor.verifying.cases import CASES as WITH_SETTINGS
 from tests.servers.calibmon import run
 from tests.servers.tools import ROOT
 
@@ -43,6 +44,8 @@ def lines(path, *records):
         ("wide-quantiles", "level=0.9: forecasts 60, pairs 60"),
         ("horizon-arrays", "lead=48h: forecasts 1"),
         ("deleted-row", ": withdrawn"),
+        ("words/yes-no", "120 of 120 forecasts would join"),
+        ("words/class-labels", "threshold===login: forecasts 200, pairs 200"),
     ],
 )
 def test_the_proposal_is_a_configuration_that_reads_the_case(tmp_path, case, words):
@@ -68,6 +71,17 @@ def test_the_proposal_is_a_configuration_that_reads_the_case(tmp_path, case, wor
 def test_with_a_configuration_it_says_what_goes_wrong(tmp_path, case, monitor, words):
     (tmp_path / "c.yaml").write_text(yaml.safe_dump({"monitors": [monitor]}))
     assert words in inspect(*files(case), "--config", tmp_path / "c.yaml")
+
+
+@pytest.mark.parametrize("case", WITH_SETTINGS)
+def test_it_names_a_missing_setting_and_with_that_setting_joins_as_the_service_does(tmp_path, case):
+    setting, (pairs, _), doubt = WITH_SETTINGS[case]
+    assert doubt is None or doubt[1] in inspect(*files(case))
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump({"monitors": [setting]}))
+    output = inspect(*files(case), "--config", tmp_path / "c.yaml")
+    assert f"Within this sample, {pairs} of" in output
+    assert "in doubt" not in output
+    assert ("not mature yet" in output) == ("maturity" in setting)
 
 
 def test_each_forecast_without_a_partner_gets_its_cause(tmp_path):

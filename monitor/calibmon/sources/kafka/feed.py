@@ -138,8 +138,7 @@ class TopicFeed:
         def place(message: int, record: int) -> str:
             return f"{_place(partitions[sources[message]], offsets[message])}, record {record}"
 
-        for rejection in decoded.rejections:
-            self._telemetry.reject(rejection, place(rejection.message_index, rejection.index))
+        self._telemetry.reject_all(decoded.rejections, lambda r: place(r.message_index, r.index))
         self._telemetry.decoded(decoded.counts)
         positions: dict[str, str] = {}
         for partition, (offset, epoch) in ends.items():

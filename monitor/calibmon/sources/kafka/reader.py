@@ -47,6 +47,9 @@ class Reader:
             alike = side, *map(id, kafka.inputs_of(partition.topic))
             feed = feeds.setdefault(alike, TopicFeed(side, settings, telemetry, spans))
             self._feed_of[partition] = feed
+        # A topic that is not read just now, as while it has no leader, may hold anything.
+        unread = kafka.named_topics() - {partition.topic for partition in spans}
+        self._unread_sides = set(map(kafka.side_of, unread))
         self._feeds = list(feeds.values())
         self._backlogs: dict[TopicPartition, Backlog] = {}
         self._consumer = connect(ChunkConsumer, kafka)
@@ -80,7 +83,9 @@ class Reader:
     @property
     def caught_up(self) -> dict[Side, float]:
         """By `Piece.side`, an epoch time: `read` has returned all that its topics held by then."""
-        marks: dict[Side, list[float | None]] = {}
+        marks: dict[Side, list[float | None]] = {
+            side: [None] for side in self._unread_sides if side
+        }
         for partition, feed in self._feed_of.items():
             marks.setdefault(feed.side, []).append(feed.progress[partition].caught_up)
         to_epoch = time.time() - time.monotonic()

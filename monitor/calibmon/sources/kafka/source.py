@@ -88,6 +88,7 @@ class KafkaSource:
 
         runner, spans = self._runner, survey.inputs()
         reader = Reader(lambda: runner.settings, self._kafka, self._telemetry, spans, self._fed)
+        topics = self._kafka.named_topics() | {partition.topic for partition in spans}
         self._reading = True
         with closing(reader):
             while not self._stop.is_set():
@@ -100,6 +101,7 @@ class KafkaSource:
                 for piece in pieces:
                     runner.feed(piece.batch, piece.positions, piece.origin)
                     self._fed |= piece.positions
+                runner.caught_up(reader.caught_up, topics)
                 if reader.answered:
                     self._trouble.set(reader.trouble)
                 self._tell_if_stalled(reader.trouble)
