@@ -14,6 +14,8 @@ from calibmon.model.records import SECOND
 from calibmon.service.backend import Backend
 from calibmon.telemetry import Telemetry
 from calibmon.web import exposition
+from calibmon.web.catalog import catalog_of
+from calibmon.web.counters import Counters
 from calibmon.web.details import stream_json
 from calibmon.web.documents import streams_json
 from calibmon.web.export import file_name, pairs_csv
@@ -46,7 +48,8 @@ class Api:
         search = await asyncio.to_thread(Search, self._backend.snapshot(), request.query_params)
         share = self._backend.partitions()
         more = {"partitions": {"own": share[0], "total": share[1]}} if share else {}
-        return streamed(streams_json(search.standing, search.in_state, more), "application/json")
+        pieces = streams_json(search.standing, search.in_state, search.catalog.tags, more)
+        return streamed(pieces, "application/json")
 
     async def overview(self, request: Request) -> Response:
         search = await asyncio.to_thread(Search, self._backend.snapshot(), request.query_params)
@@ -56,7 +59,8 @@ class Api:
         status = await result(self._backend.status(stream_key(request.query_params)))
         if status is None:
             raise no_such_stream()
-        return await asyncio.to_thread(lambda: Json(stream_json(status)))
+        tags = catalog_of(self._backend.snapshot()).tags
+        return await asyncio.to_thread(lambda: Json(stream_json(status, tags)))
 
     async def pairs(self, request: Request) -> Response:
         key, newest = stream_key(request.query_params), count(request.query_params, "window")
@@ -70,7 +74,7 @@ class Api:
             {**asdict(record), "time": time_text(round(record.time) * SECOND)}
             for record in self._telemetry.latest_rejections()
         ]
-        return Json({"rejections": latest})
+        return Json({"rejections": latest, "totals": Counters(self._telemetry).rejected()})
 
 
 def _probe(trouble: str | None) -> Response:

@@ -1,8 +1,9 @@
 """The routes, each with the right that it needs."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 from starlette.applications import Starlette
@@ -34,6 +35,7 @@ Endpoint: TypeAlias = Callable[[Request], Awaitable[Response]]
 
 # From so many pairs in a window on, a stream's page or export takes many megabytes.
 LONG_STREAM = 20_000
+PAGES = ("/", "/stream", "/unreliable", "/overview", "/rejections")
 
 
 def create_app(
@@ -67,6 +69,8 @@ def create_app(
         read("/metrics", api.metrics, None),
         read("/", pages.index, views),
         read("/stream", pages.stream, views, long_views),
+        read("/unreliable", pages.unreliable, views),
+        read("/rejections", pages.rejections, views),
         read("/overview", pages.overview, views),
         read("/api/v1/streams", api.streams, downloads),
         read("/api/v1/overview", api.overview, views),
@@ -90,7 +94,7 @@ def create_app(
             Middleware(Prefix, settings.http.path_prefix, frozenset(r.path for r in routes)),
         ],
         exception_handlers=dict.fromkeys(
-            (HTTPException, UnavailableError, ClientDisconnect), _refusal
+            (HTTPException, UnavailableError, ClientDisconnect), partial(_refusal, pages)
         ),
     )
     app.router.redirect_slashes = False  # its redirects would miss a proxy's prefix
@@ -122,9 +126,18 @@ def _is_long(snapshot: Snapshot, series: str) -> bool:
     return any(snapshot.streams[stream].series == series for stream in long)
 
 
-async def _refusal(request: Request, cause: Exception) -> Response:
+async def _refusal(pages: Pages, request: Request, cause: Exception) -> Response:
+    headers: Mapping[str, str] | None = None
     if isinstance(cause, HTTPException):
-        return error(cause.status_code, cause.detail, cause.headers)
-    if isinstance(cause, UnavailableError):
-        return error(503, str(cause), {"Retry-After": "1"})
-    return error(400, "the connection closed before the body ended")
+        status, message, headers = cause.status_code, cause.detail, cause.headers
+    elif isinstance(cause, UnavailableError):
+        status, message, headers = 503, str(cause), {"Retry-After": "1"}
+    else:
+        status, message = 400, "the connection closed before the body ended"
+    path = request.scope["path"].removeprefix(request.scope["root_path"])
+    from_browser = "text/html" in request.headers.get("accept", "") and not path.startswith("/api/")
+    if from_browser or (path in PAGES and status in (400, 404, 503)):
+        response = pages.refusal(request, status, message)
+        response.headers.update(headers or {})
+        return response
+    return error(status, message, headers)

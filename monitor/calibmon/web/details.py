@@ -3,12 +3,14 @@
 from dataclasses import asdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calibmon.display.formats import time_text, times_text
 from calibmon.incidents.incident import Incident
 from calibmon.model.records import Floats, StreamKey
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
-from calibmon.web.documents import Document, summaries
+from calibmon.tags import Tags
+from calibmon.web.documents import Document, doubting, summaries
 from calibmon.web.related import Relatives
 from calibmon.web.states import Places, standing_of
 
@@ -16,16 +18,20 @@ LISTED = 8  # records of each sort
 MOST_SET_ASIDE = 100
 
 
-def details(status: StreamStatus, relatives: Relatives) -> Document:
+def details(status: StreamStatus, relatives: Relatives, tags: Tags) -> Document:
     rows = np.array([window.report for window in status.windows])
     rows["stream"] = 0
     alone = Snapshot([status.key], rows, reports=np.array([status.report]))
-    [document] = summaries(standing_of(alone), np.zeros(1, np.intp))
+    [document] = summaries(standing_of(alone), np.zeros(1, np.intp), tags)
+    doubting(document, [doubt._asdict() for doubt in status.doubts])
     for summary, window in zip(document["windows"], status.windows, strict=True):
-        summary |= _explained(window)
+        summary |= _explained(window) | {"ties": _ties(status, summary["pairs"])}
     pairs, count = status.pairs, len(status.pairs.time)
     aside = np.empty(0, np.intp) if pairs.set_aside is None else np.flatnonzero(pairs.set_aside)
+    alerts = [window["alert_since"] for window in document["windows"] if window["alert_state"]]
     return document | {
+        "alert_since": min(filter(None, alerts), default=None),
+        "reset_since": time_text(status.since),
         "pending": status.pending,
         "newest_valid_time": time_text(status.newest_time),
         "incidents": [_incident(one) for one in sorted(status.incidents, key=lambda i: -i.raised)],
@@ -38,9 +44,9 @@ def details(status: StreamStatus, relatives: Relatives) -> Document:
     }
 
 
-def stream_json(status: StreamStatus) -> Document:
+def stream_json(status: StreamStatus, tags: Tags) -> Document:
     """With the long lists that the page draws and does not print."""
-    document = details(status, Relatives(status.key, status.siblings))
+    document = details(status, Relatives(status.key, status.siblings), tags)
     for summary, window in zip(document["windows"], status.windows, strict=True):
         summary["path"] = {"forecast": window.forecasts.tolist(), "value": window.path.tolist()}
         times, *figures = window.history.T
@@ -54,6 +60,18 @@ def stream_json(status: StreamStatus) -> Document:
 def outcomes(pairs: Pairs) -> Floats:
     """What the forecasts are held against: the verifications, or whether the event happened."""
     return pairs.observed if pairs.outcome is None else pairs.outcome
+
+
+def tied(pairs: Pairs) -> NDArray[np.bool_]:
+    """Where the verification equals the quantile, or a bound of the interval."""
+    upper = pairs.forecast if pairs.upper is None else pairs.upper
+    return np.asarray((pairs.observed == pairs.forecast) | (pairs.observed == upper))
+
+
+def _ties(status: StreamStatus, newest: int) -> int | None:
+    if status.key.level is None:
+        return None
+    return int(np.count_nonzero(tied(status.pairs)[::-1][:newest]))
 
 
 def _explained(window: WindowStatus) -> Document:

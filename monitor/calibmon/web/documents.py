@@ -16,7 +16,9 @@ from calibmon.incidents.incident import CAUSES, LEARNING, OFF
 from calibmon.model.records import StreamKey
 from calibmon.results.figures import STREAM_FIGURES, WINDOW_FIGURES, Figure
 from calibmon.stats.diagnosis import diagnose
-from calibmon.web.states import NAMES, Places, Standing, window_states
+from calibmon.tags import Tags
+from calibmon.web.catalog import NO_TAGS
+from calibmon.web.states import DOUBTFUL, NAMES, Places, Standing, window_states
 from calibmon.web.wording import doubt_sentence
 
 Document: TypeAlias = dict[str, Any]
@@ -24,7 +26,7 @@ Document: TypeAlias = dict[str, Any]
 SLICE = 100
 
 
-def summaries(standing: Standing, streams: Places) -> list[Document]:
+def summaries(standing: Standing, streams: Places, tags: Tags = NO_TAGS) -> list[Document]:
     """All that the snapshot has of these streams."""
     snapshot = standing.snapshot
     first, last = standing.shortest[streams].tolist(), standing.longest[streams].tolist()
@@ -39,6 +41,7 @@ def summaries(standing: Standing, streams: Places) -> list[Document]:
         key = snapshot.streams[stream]
         document = {
             **name_of(key),
+            "tags": tags.of(key.series),
             "state": NAMES[standing.states[stream]],
             "incident_watch": {LEARNING: "learning", OFF: "off"}.get(state, "watching"),
             "incident_cause": CAUSES[cause] if state > 0 else None,
@@ -50,16 +53,26 @@ def summaries(standing: Standing, streams: Places) -> list[Document]:
             for name, doubted in standing.doubts.items()
             if doubted[stream]
         ]
-        for window in document["windows"] if document["doubts"] else ():
-            window["state"] = window["state"].replace("fine", "doubtful")
-        documents.append(document)
+        documents.append(doubting(document, []))
     return documents
 
 
-def streams_json(standing: Standing, streams: Places, more: Document) -> Iterator[bytes]:
+def doubting(stream: Document, doubts: list[Document]) -> Document:
+    """Adds to its doubts. While it has any, neither it nor a window of it is fine."""
+    stream["doubts"] += doubts
+    if stream["doubts"]:
+        stream["state"] = NAMES[min(NAMES.index(stream["state"]), DOUBTFUL)]
+        for window in stream["windows"]:
+            window["state"] = window["state"].replace("fine", "doubtful")
+    return stream
+
+
+def streams_json(
+    standing: Standing, streams: Places, tags: Tags, more: Document
+) -> Iterator[bytes]:
     yield b'{"streams":['
     for start in range(0, len(streams), SLICE):
-        items = msgspec.json.encode(summaries(standing, streams[start : start + SLICE]))
+        items = msgspec.json.encode(summaries(standing, streams[start : start + SLICE], tags))
         yield (b"," if start else b"") + items[1:-1]
     yield b"]" + b"," * bool(more) + msgspec.json.encode(more)[1:] + b"\n"
 

@@ -12,6 +12,7 @@ from starlette.responses import HTMLResponse
 from calibmon.display.formats import UNDEFINED, p_text, tau_text, time_text, visible
 from calibmon.model.records import SECOND
 from calibmon.web import wording
+from calibmon.web.choice import Choice
 from calibmon.web.query import query_of
 from calibmon.web.states import STATES
 
@@ -24,19 +25,12 @@ def _digest(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-def _number(value: float | None, digits: int = 3) -> str:
-    """To so many digits, but a whole number in full."""
-    if value is None:
-        return UNDEFINED
-    text = f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e9 else f"{value + 0.0:,.{digits}g}"
-    return text.replace("inf", "∞").replace("-", "−")
-
-
 def _when(moment: str | None) -> str:
-    """RFC 3339 without the parts that are 0."""
+    """RFC 3339 to the second, without the parts that are 0."""
     if moment is None:
         return UNDEFINED
     day, _, clock = moment.removesuffix("Z").partition("T")
+    clock = clock.partition(".")[0]
     text = day if clock == "00:00:00" else f"{day} {clock.removesuffix(':00')}"
     return Markup("<time>{}</time>").format(text)
 
@@ -65,7 +59,8 @@ _templates = Environment(
     auto_reload=False,
 )
 _templates.filters.update(
-    number=_number,
+    number=wording.number,
+    counted=wording.counted,
     tau=lambda value: UNDEFINED if value is None else tau_text(value, 2),
     p_value=lambda value: UNDEFINED if value is None else p_text(value),
     percent=wording.percent,
@@ -75,7 +70,7 @@ _templates.filters.update(
     grouped="{:,}".format,
     sentence=lambda text: f"{text[:1].upper()}{text[1:].removesuffix('.')}.",
 )
-_templates.globals.update(states=STATES, wording=wording)
+_templates.globals.update(states=STATES, wording=wording, root="./", choice=Choice(), service=None)
 
 
 def page(template: str, status: int = 200, **values: object) -> HTMLResponse:

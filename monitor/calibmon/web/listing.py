@@ -1,5 +1,6 @@
 """Finding streams, and gathering them: a model's levels in one row, a fleet by model and lead."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,42 +9,73 @@ import numpy as np
 from calibmon.model.records import duration_label
 from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import Catalog, catalog_of
-from calibmon.web.states import (
-    CRITICAL,
-    NAMES,
-    WARNING,
-    Places,
-    Standing,
-    standing_of,
-    tally,
-    window_states,
-)
+from calibmon.web.choice import Choice
+from calibmon.web.gains import likely_gains
+from calibmon.web.states import DOUBTFUL, NAMES, Places, standing_of, tally
 
-# Parameters that must equal a label. One that is empty asks for streams without that label.
-EXACT = ("series", "model", "kind", "lead")
+MOST_WORDS = 10
+MOST_OFFERED = 60  # values in a menu
 
 
 class Search:
-    """The streams, worst first, that have the labels asked for and every word of `q` in one."""
+    """The streams that an address asks for, worst first. Raises HTTPException for a wrong one."""
 
     def __init__(self, snapshot: Snapshot, query: Mapping[str, str]) -> None:
         self.standing, self.catalog = standing_of(snapshot), catalog_of(snapshot)
-        self.words = query.get("q", "")
-        self.labels = {name: query[name] for name in EXACT if name in query}
-        self.state = query["state"] if query.get("state") in NAMES else ""
-        streams: list[int] = self.standing.order.tolist()
-        for word in set(self.words.casefold().split()):
-            texts = self.catalog.search_texts
-            streams = [stream for stream in streams if word in texts[stream]]
-        for name, wanted in self.labels.items():
-            label = duration_label if name == "lead" else str
-            streams = [s for s in streams if label(getattr(snapshot.streams[s], name)) == wanted]
-        self.found = self.in_state = np.array(streams, np.intp)
-        if self.state:
-            self.in_state = self.found[self.standing.states[self.found] == NAMES.index(self.state)]
+        self.choice = choice = Choice.of(query, self.catalog.tags.names)
+        streams = self.standing.order
+        for word in list(dict.fromkeys(choice.words.casefold().split()))[:MOST_WORDS]:
+            streams = self._with_word(streams, word)
+        wanted: dict[str, list[int]] = {}
+        for name, value in choice.conditions():
+            wanted.setdefault(name, []).append(self.catalog.facet(name).numbers.get(value, -1))
+        for name, numbers in wanted.items():
+            streams = streams[np.isin(self.catalog.facet(name).codes[streams], numbers)]
+        self.keep(streams)
+
+    def keep(self, streams: Places) -> None:
+        """Goes on with these alone, in their order. `found` has them whatever their state."""
+        self.found = self.in_state = streams
+        if state := self.choice.state:
+            self.in_state = streams[self.standing.states[streams] == NAMES.index(state)]
+
+    def keep_unreliable(self) -> None:
+        """Only those in alert, with most to gain first."""
+        streams = self.found[self.standing.alerting[self.found]]
+        self.keep(streams[np.argsort(-likely_gains(self.standing, streams), kind="stable")])
+
+    def _with_word(self, streams: Places, word: str) -> Places:
+        """As a whole word, so that 0h is not found in 120h. If none has that, as a part of one."""
+        texts = self.catalog.search_texts
+        edge = r"[^\W_]"
+        whole = re.compile(
+            f"(?<!{edge})" * word[0].isalnum()
+            + re.escape(word)
+            + f"(?!{edge})" * word[-1].isalnum()
+        )
+        found = [stream for stream in streams.tolist() if word in texts[stream]]
+        return np.array([s for s in found if whole.search(texts[s])] or found, np.intp)
+
+    def unknown(self) -> list[tuple[str, str]]:
+        """The conditions that no stream of the service meets."""
+        conditions = self.choice.conditions()
+        return [(n, value) for n, value in conditions if value not in self.catalog.facet(n).numbers]
+
+    def menus(self) -> dict[str, tuple[list[str], int]]:
+        """For each label and tag that could narrow the search: some values, and their count."""
+        menus = {}
+        for name in ("model", "kind", "lead", *self.catalog.tags.names):
+            facet = self.catalog.facet(name)
+            if len(present := np.unique(facet.codes[self.in_state])) > 1:
+                values = list(facet.numbers)
+                menus[name] = [values[at] for at in present[:MOST_OFFERED]], len(present)
+        return menus
 
     def overview(self) -> list[dict[str, Any]]:
-        """For each model and kind, its leads, with their streams' states and median skill."""
+        """For each model and kind, its leads, with their streams' states and median skill.
+
+        The model with the largest share of its streams in the worst state comes first.
+        """
         standing, catalog, streams = self.standing, self.catalog, self.found
         if not len(streams):
             return []
@@ -64,21 +96,23 @@ class Search:
                     "median_skill": float(np.median(known)) if len(known) else None,
                 }
             )
-        return [
-            {"model": model, "kind": kind, "leads": leads} for (model, kind), leads in rows.items()
+        models = [
+            {
+                "model": model,
+                "kind": kind,
+                "streams": sum(lead["streams"] for lead in leads),
+                "states": {name: sum(lead["states"][name] for lead in leads) for name in NAMES},
+                "leads": leads,
+            }
+            for (model, kind), leads in rows.items()
         ]
+        return sorted(models, key=_trouble, reverse=True)
+
+
+def _trouble(model: dict[str, Any]) -> list[float]:
+    return [model["states"][name] / model["streams"] for name in NAMES[: DOUBTFUL + 1]]
 
 
 def leaders(catalog: Catalog, streams: Places) -> Places:
-    """Of a model's levels, only the first of these streams."""
+    """Of a model's levels or classes, only the first of these streams."""
     return streams[np.sort(np.unique(catalog.families[streams], return_index=True)[1])]
-
-
-def level_counts(standing: Standing, catalog: Catalog, streams: Places) -> list[tuple[int, int]]:
-    """For each stream, how many levels its model has, and how many of those alert."""
-    worst = window_states(standing.snapshot.windows[standing.worst])
-    alerting = (worst == CRITICAL) | (worst == WARNING)
-    families = catalog.families
-    levels, alerts = np.bincount(families), np.bincount(families, alerting).astype(np.intp)
-    chosen = families[streams]
-    return list(zip(levels[chosen].tolist(), alerts[chosen].tolist(), strict=True))

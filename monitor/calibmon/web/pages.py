@@ -3,20 +3,26 @@
 import asyncio
 import math
 import shlex
-from functools import partial
-from urllib.parse import urlencode
+import time
+from contextlib import suppress
+from dataclasses import astuple
+from typing import Any
 
+from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
 from calibmon.config.settings import Settings
 from calibmon.model.kinds import KINDS
-from calibmon.model.records import StreamKey
+from calibmon.model.records import SECOND, StreamKey
 from calibmon.results.snapshot import StreamStatus
-from calibmon.service.backend import Backend, UnavailableError
+from calibmon.service.backend import Backend
 from calibmon.telemetry import Telemetry
+from calibmon.web.catalog import catalog_of
 from calibmon.web.charts import diagram_chart, history_chart, levels_chart, path_chart
+from calibmon.web.choice import Choice
+from calibmon.web.counters import Counters
 from calibmon.web.details import details
 from calibmon.web.html import page
 from calibmon.web.listing import Search, leaders
@@ -41,60 +47,58 @@ class Pages:
     ) -> None:
         self._settings, self._backend, self._telemetry = settings, backend, telemetry
         self._posts_off = not (loopback or settings.http.write_token or settings.kafka)
+        self._began = time.monotonic()
 
     async def index(self, request: Request) -> Response:
-        try:
-            return await asyncio.to_thread(self._index, request)
-        except HTTPException as error:
-            return self._page("error.html", error.status_code, message=error.detail)
+        return await asyncio.to_thread(self._index, request)
+
+    async def unreliable(self, request: Request) -> Response:
+        return await asyncio.to_thread(self._unreliable, request)
 
     async def overview(self, request: Request) -> Response:
         return await asyncio.to_thread(self._overview, request)
 
+    async def rejections(self, request: Request) -> Response:
+        return await asyncio.to_thread(self._rejections, request)
+
     async def stream(self, request: Request) -> Response:
         query = request.query_params
-        try:
-            key = stream_key(query, strict=False)
-            chosen, newest = count(query, "window"), count(query, "newest")
-            if key.level is None and KINDS[key.kind].has_level:
-                key = await asyncio.to_thread(self._worst_level, key)
-            status = await result(self._backend.status(key))
-            if status is None:
-                raise no_such_stream()
-        except HTTPException as error:
-            return self._page("error.html", error.status_code, message=error.detail)
-        except UnavailableError as error:
-            return self._page("error.html", 503, message=str(error))
-        return await asyncio.to_thread(self._stream, status, chosen, newest)
+        key = stream_key(query, strict=False)
+        if key.level is None and KINDS[key.kind].has_level:
+            key = await asyncio.to_thread(self._worst_level, key)
+        status = await result(self._backend.status(key))
+        if status is None:
+            raise no_such_stream()
+        return await asyncio.to_thread(self._stream, status, query)
+
+    def refusal(self, request: Request, status: int, message: str) -> Response:
+        """An error as a page. One who may not read learns nothing of the service from it."""
+        depth = request.scope["path"].removeprefix(request.scope["root_path"]).count("/") - 1
+        values = {"code": status, "message": message, "root": "../" * depth or "./"}
+        if status in (401, 403) or "endpoint" not in request.scope:
+            return page("error.html", status, **values)
+        return self._page("error.html", status, **values)
 
     def _index(self, request: Request) -> Response:
-        snapshot, query = self._backend.snapshot(), request.query_params
-        rejections = self._telemetry.latest_rejections()[:5]
+        snapshot = self._backend.snapshot()
+        if starting := self._backend.starting():
+            return self._page(
+                "starting.html", doing=starting, seconds=time.monotonic() - self._began
+            )
         if not snapshot.streams:
             return self._page(
                 "empty.html",
                 commands=self._first_commands(request),
                 posts_off=self._posts_off,
                 pending=snapshot.pending,
-                rejections=rejections,
             )
-        search = Search(snapshot, query)
-        streams = leaders(search.catalog, search.in_state)
-        pages = max(1, math.ceil(len(streams) / PER_PAGE))
-        number = min(count(query, "page") or 1, pages)
-        shown = streams[(number - 1) * PER_PAGE : number * PER_PAGE].tolist()
-        return self._page(
-            "index.html",
-            streams=rows_of(search.standing, search.catalog, shown),
-            counts=tally(search.standing.states[search.found]),
-            search=search,
-            folded=len(streams) < len(search.in_state),
-            number=number,
-            pages=pages,
-            link=partial(_link, search),
-            pending=snapshot.pending,
-            rejections=rejections,
-        )
+        search = Search(snapshot, request.query_params)
+        return self._page("index.html", **_listed(search, request), pending=snapshot.pending)
+
+    def _unreliable(self, request: Request) -> Response:
+        search = Search(self._backend.snapshot(), request.query_params)
+        search.keep_unreliable()
+        return self._page("unreliable.html", **_listed(search, request))
 
     def _overview(self, request: Request) -> Response:
         search = Search(self._backend.snapshot(), request.query_params)
@@ -106,19 +110,36 @@ class Pages:
         return self._page(
             "overview.html",
             models=[model for model in models if model["leads"]],
+            counts=tally(search.standing.states[search.found]),
             left_out=left_out,
             search=search,
-            link=partial(_link, search),
+            choice=search.choice,
         )
+
+    def _rejections(self, request: Request) -> Response:
+        asked, reason = (request.query_params.get(name, "") for name in ("q", "reason"))
+        found = [
+            record
+            for record in self._telemetry.latest_rejections()
+            if reason in ("", record.reason)
+            and (text := " ".join(map(str, filter(None, astuple(record)[1:]))).casefold())
+            and all(word in text for word in asked.casefold().split())
+        ]
+        return self._page("rejections.html", rejections=found, asked=asked, reason=reason)
 
     def _worst_level(self, key: StreamKey) -> StreamKey:
         """An address without a level names all of a model's levels."""
         search = Search(self._backend.snapshot(), key.labels())
         return search.catalog.streams[search.found[0]] if len(search.found) else key
 
-    def _stream(self, status: StreamStatus, chosen: int | None, newest: int | None) -> Response:
+    def _stream(self, status: StreamStatus, query: QueryParams) -> Response:
+        chosen, newest = count(query, "window"), count(query, "newest")
         key, relatives = status.key, Relatives(status.key, status.siblings)
-        stream = details(status, relatives)
+        tags = catalog_of(self._backend.snapshot()).tags
+        choice = Choice()
+        with suppress(HTTPException):  # it only leads back, and a tag may be gone by now
+            choice = Choice.of(QueryParams(query.get("from", "")), tags.names)
+        stream = details(status, relatives, tags)
         windows = stream["windows"]
         for window, held in zip(windows, status.windows, strict=True):
             window["charts"] = {
@@ -130,6 +151,7 @@ class Pages:
         windows.sort(key=lambda window: (NAMES.index(window["state"]), -window["window"]))
         monitor = self._backend.settings.monitor_for(key.series)
         monitor = monitor and monitor.for_stream(key)
+        rejections = [r for r in self._telemetry.latest_rejections() if r.series == key.series]
         return self._page(
             "stream.html",
             key=key,
@@ -141,22 +163,25 @@ class Pages:
             timeline=timeline(status, newest),
             levels=stream["levels"] and levels_chart(stream["levels"]["levels"], key.level),
             relatives=relatives.rows(),
-            rejections=[r for r in self._telemetry.latest_rejections() if r.series == key.series][
-                :5
-            ],
+            classes=relatives.classes(),
+            choice=choice,
+            planned=status.since > time.time() * SECOND,
+            unsummed=self._telemetry.unsummed().get(key.series) if key.category else 0,
+            rejections=rejections[:5],
         )
 
     def _page(self, template: str, status: int = 200, **values: object) -> Response:
-        gauge = self._telemetry.registry.get_sample_value
-        return page(
-            template,
-            status,
-            trouble=self._backend.unhealthy() or self._backend.unready(),
-            hidden=gauge("calibmon_hidden_streams"),
-            reload_refused=not gauge("calibmon_config_last_reload_successful"),
-            kafka=self._settings.kafka,
-            **values,
-        )
+        counters = Counters(self._telemetry)
+        service = {
+            "trouble": self._backend.unhealthy() or self._backend.unready(),
+            "hidden": counters.total("hidden_streams"),
+            "reload_refused": not counters.total("config_last_reload_successful"),
+            "rejected": counters.rejected(),
+            "unsummed": counters.total("unsummed_chances_total"),
+            "unnamed": counters.total("unnamed_classes_total"),
+            "kafka": self._settings.kafka,
+        }
+        return page(template, status, service=service, **values)
 
     def _first_commands(self, request: Request) -> list[str]:
         """Shell commands that make the first pair."""
@@ -179,8 +204,18 @@ class Pages:
         ]
 
 
-def _link(search: Search, **changes: object) -> str:
-    """To the list, with the same search but for these changes."""
-    values = {"q": search.words, "state": search.state, **search.labels, **changes}
-    kept = {name: value for name, value in values.items() if value or name == "lead"}
-    return f"./?{urlencode(kept)}".removesuffix("?")
+def _listed(search: Search, request: Request) -> dict[str, Any]:
+    """What a page needs to show its part of a search's streams."""
+    rows = leaders(search.catalog, search.in_state)
+    pages = max(1, math.ceil(len(rows) / PER_PAGE))
+    number = min(count(request.query_params, "page") or 1, pages)
+    shown = rows[(number - 1) * PER_PAGE : number * PER_PAGE]
+    return {
+        "streams": rows_of(search.standing, search.catalog, shown, search.in_state),
+        "counts": tally(search.standing.states[search.found]),
+        "search": search,
+        "choice": search.choice,
+        "folded": len(rows) < len(search.in_state),
+        "number": number,
+        "pages": pages,
+    }

@@ -1,15 +1,13 @@
 """A stream beside the others of its series: its model's levels, and other models and leads."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from calibmon.model.records import SECOND, StreamKey
 from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import Catalog
 from calibmon.web.documents import Document, summaries
-from calibmon.web.listing import leaders, level_counts
-from calibmon.web.states import NAMES, Standing, standing_of, window_states
+from calibmon.web.listing import leaders
+from calibmon.web.states import NAMES, Places, Standing, standing_of, tally, window_states
 from calibmon.web.wording import levels_sentence
 
 MOST_SHOWN = 40
@@ -18,14 +16,14 @@ MOST_LEVELS = 200
 TOGETHER = 10
 
 
-def rows_of(standing: Standing, catalog: Catalog, streams: Sequence[int]) -> list[Document]:
-    """Summaries for a table, in which a stream stands for all its model's levels."""
-    places = np.array(streams, np.intp)
-    rows = summaries(standing, places)
-    for stream, row, counts in zip(
-        streams, rows, level_counts(standing, catalog, places), strict=True
-    ):
-        row["key"], (row["levels"], row["levels_alerting"]) = catalog.streams[stream], counts
+def rows_of(standing: Standing, catalog: Catalog, shown: Places, among: Places) -> list[Document]:
+    """Summaries for a table. Each stands for those of its model's levels that are in `among`."""
+    rows, families = summaries(standing, shown, catalog.tags), catalog.families
+    for stream, row in zip(shown.tolist(), rows, strict=True):
+        members = among[families[among] == families[stream]]
+        row["key"] = catalog.streams[stream]
+        row["family"] = int(np.count_nonzero(families == families[stream]))
+        row["members"], row["member_states"] = len(members), tally(standing.states[members])
         row["worst"] = row["windows"][standing.worst[stream] - standing.shortest[stream]]
     return rows
 
@@ -36,15 +34,37 @@ class Relatives:
         self._standing, self._catalog = standing_of(siblings), Catalog(siblings.streams)
 
     def rows(self) -> tuple[list[Document], int]:
-        """The worst few, by model, kind and lead; and how many more there are."""
-        streams = leaders(self._catalog, self._standing.order).tolist()
+        """The worst few, by model, kind and lead; and how many more there are.
+
+        A model that has this stream's level or class is shown by that one alone.
+        """
+        own, order, families = self._key, self._standing.order, self._catalog.families
+        alike = np.array(
+            [
+                (key.kind, key.level, key.category) == (own.kind, own.level, own.category)
+                for key in self._keys
+            ],
+            bool,
+        )
+        among = order[alike[order] | ~np.isin(families[order], families[alike])]
+        streams = leaders(self._catalog, among).tolist()
 
         def name(stream: int) -> tuple[object, ...]:
             key = self._keys[stream]
             return key.model, key.kind, key.threshold or 0, key.event, key.lead or 0
 
-        shown = sorted(streams[:MOST_SHOWN], key=name)
-        return rows_of(self._standing, self._catalog, shown), len(streams) - len(shown)
+        shown = np.array(sorted(streams[:MOST_SHOWN], key=name), np.intp)
+        return rows_of(self._standing, self._catalog, shown, among), len(streams) - len(shown)
+
+    def classes(self) -> list[tuple[StreamKey, str]]:
+        """If this stream is one class of a forecast, all of them, each with its state."""
+        own, states = self._key, self._standing.states
+        found = [
+            (key, NAMES[states[stream]])
+            for stream, key in enumerate(self._keys)
+            if own.category and key.category and (key.model, key.lead) == (own.model, own.lead)
+        ]
+        return sorted(found, key=lambda one: one[0].category or "")[:MOST_LEVELS]
 
     def levels(self) -> Document | None:
         """For each level of this model, kind and lead, the share of verifications that met it."""
@@ -65,7 +85,15 @@ class Relatives:
             share = None if window["untestable"] else float(np.clip(level + window["bias"], 0, 1))
             pairs, state = int(window["pairs"]), NAMES[states[stream]]
             levels.append({"level": level, "observed": share, "pairs": pairs, "state": state})
-        return {"sentence": levels_sentence(own.kind, levels), "levels": levels}
+        # Ties make an interval's coverage differ from what its two quantiles seem to hold.
+        coverages = {
+            round(key.level, 9): float(windows["coverage"][standing.longest[stream]])
+            for stream, key in enumerate(self._keys)
+            if key.level is not None
+            and (key.model, key.kind, key.lead) == (own.model, "interval", own.lead)
+            and not windows["untestable"][standing.longest[stream]]
+        }
+        return {"sentence": levels_sentence(own.kind, levels, coverages), "levels": levels}
 
     def together(self) -> Document | None:
         """Where this stream's incident points, judging by the series' other models and leads."""

@@ -34,6 +34,7 @@ class Standing:
     snapshot: Snapshot
     order: Places  # the streams, worst first
     states: Places  # index into NAMES
+    alerting: NDArray[np.bool_]  # a window alerts, whatever else is the matter
     doubts: dict[str, NDArray[np.bool_]]
     # Rows of the snapshot's windows.
     worst: Places
@@ -74,7 +75,8 @@ def standing_of(snapshot: Snapshot) -> Standing:
     states[severity > 0] = INCIDENT
     weight = np.where(severity > 0, reports["incident_onset"], weight[worst])
     order = np.lexsort((-weight, -severity, states))
-    return Standing(snapshot, order, states, doubts, worst, shortest, longest)
+    alerting = np.isin(by_window[worst], (CRITICAL, WARNING))
+    return Standing(snapshot, order, states, alerting, doubts, worst, shortest, longest)
 
 
 def tally(states: Places) -> dict[str, int]:

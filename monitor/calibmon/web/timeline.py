@@ -9,7 +9,7 @@ import numpy as np
 from calibmon.model.kinds import KINDS
 from calibmon.model.records import Floats
 from calibmon.results.snapshot import StreamStatus
-from calibmon.web.details import outcomes
+from calibmon.web.details import outcomes, tied
 from calibmon.web.plot import Axis, Box, Plot, area, dots, line, rule
 from calibmon.web.wording import CAUSE_WORDS
 
@@ -48,10 +48,13 @@ def timeline(status: StreamStatus, newest: int | None) -> Timeline | None:
     time, forecast, upper, observed = (column[part][kept] for column in columns)
     if key.level is None:
         error = observed - forecast
-    else:  # a tie counts as meeting the level as often as promised
+    else:
         lower = -np.inf if pairs.upper is None else forecast
         inside = (lower < observed) & (observed < upper)
-        error = np.where((observed == lower) | (observed == upper), key.level, inside)
+        ties = tied(pairs)[part][kept]
+        # As in the test, ties count for whatever brings the share nearest to the level.
+        lacking = key.level * len(ties) - np.count_nonzero(inside)
+        error = np.where(ties, np.clip(lacking / (np.count_nonzero(ties) or 1), 0, 1), inside)
 
     per_point = -(-len(time) // MOST_POINTS)
     time, forecast, upper, observed, error = (

@@ -5,13 +5,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calibmon.display.formats import UNDEFINED
+from calibmon.model.records import duration_label
+from calibmon.model.times import DAY, parse_duration
 from calibmon.results.figures import UNJUDGED
 from calibmon.web.states import STALE_INTERVALS, STALE_SECONDS
 
-# By incidents.CAUSES.
+# The causes of incidents and problems.
 CAUSE_WORDS = {
     "gross_error": "gross errors",
     "frozen": "frozen values",
+    "repeated": "repeated values",
+    "shifted": "shifted times",
+    "missing": "missing records",
+    "skill": "lost skill",
     "bias": "a new bias",
     "slope": "a wrong slope",
     "spread": "larger errors",
@@ -26,12 +32,65 @@ def percent(share: float | None) -> str:
         return UNDEFINED
     edge = min(abs(share), abs(1 - share))
     decimals = 0 if edge >= 0.05 or edge < 5e-5 else 1 if edge >= 0.005 else 2
-    number = f"{round(100 * share, decimals) + 0.0:,.10g}"
-    return f"{number}%".replace("-", "−")
+    text = f"{round(100 * share, decimals) + 0.0:,.10g}"
+    return f"{text}%".replace("-", "−")
 
 
-def _rounded(number: float, digits: int) -> str:
-    return f"{float(f'{number:.{digits}g}'):,.10g}"
+def number(value: float | None, digits: int = 3) -> str:
+    """To so many digits, but a whole number in full. Only the very large or small has a power."""
+    if value is None or math.isnan(value):
+        return UNDEFINED
+    size = abs(value)
+    if not 1e-6 <= size < 1e15:
+        text = f"{value + 0.0:.{digits}g}"
+    else:
+        decimals = max(0, digits - 1 - math.floor(math.log10(size)))
+        text = f"{value:,.{decimals}f}"
+        text = text.rstrip("0").removesuffix(".") if decimals else text
+    return text.replace("inf", "∞").replace("-", "−")
+
+
+def _rounded(value: float, digits: int) -> str:
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
+def counted(count: int, thing: str) -> str:
+    """As in "1 pair", "2,000 pairs" and "3 classes"."""
+    return f"{count:,} {thing}" + ("es" if thing.endswith("s") else "s") * (count != 1)
+
+
+def lead_text(lead: int | None) -> str:
+    """Days and weeks from two days on, where the metric's label has hours."""
+    if lead is None or lead % DAY or abs(lead) < 2 * DAY:
+        return duration_label(lead)
+    days = abs(lead) // DAY
+    return "−" * (lead < 0) + (counted(days, "day") if days % 7 else counted(days // 7, "week"))
+
+
+def label_text(name: str, value: str) -> str:
+    """The value of a label or a tag, as people write it."""
+    if not value:
+        return "none"
+    return lead_text(parse_duration(value, signed=True)) if name == "lead" else value
+
+
+def state_count(state: str, count: int) -> str:
+    if state in ("incident", "warning"):
+        return counted(count, state)
+    return f"{count:,} " + {"doubtful": "to check", "muted": "with alerts off"}.get(state, state)
+
+
+def bias_figure(stream: Mapping[str, Any], window: Mapping[str, Any]) -> tuple[str, str]:
+    """A title and a figure. The sign of the bias means another thing for each kind."""
+    bias, kind = window["bias"], stream["kind"]
+    if kind == "interval":
+        return "Coverage", percent(window["coverage"])
+    if bias is None:
+        return "Bias", UNDEFINED
+    if kind == "quantile":
+        return "Verifications below", percent(min(max(stream["level"] + bias, 0), 1))
+    size = _rounded(abs(bias), 3) if kind == "mean" else f"{_rounded(100 * abs(bias), 2)} points"
+    return "Bias", f"{size} too {'low' if bias > 0 else 'high'}" if bias else "none"
 
 
 def _duration(seconds: float) -> str:
@@ -100,8 +159,13 @@ def fault_sentence(stream: Mapping[str, Any], window: Mapping[str, Any]) -> str:
     return str(window["diagnosis"])
 
 
-def levels_sentence(kind: str, levels: Sequence[Mapping[str, Any]]) -> str:
-    """A model's levels as one thing: are they too narrow or wide, or all too low or high?"""
+def levels_sentence(
+    kind: str, levels: Sequence[Mapping[str, Any]], coverages: Mapping[float, float] | None = None
+) -> str:
+    """A model's levels as one thing: are they too narrow or wide, or all too low or high?
+
+    `coverages` has those of the model's central intervals, by level.
+    """
     shares = {one["level"]: one["observed"] for one in levels if one["observed"] is not None}
     if not shares:
         return "no level can be tested yet"
@@ -128,7 +192,10 @@ def levels_sentence(kind: str, levels: Sequence[Mapping[str, Any]]) -> str:
                 f"the range from the {percent(low)} to the {percent(high)} quantile "
                 f"should hold {percent(high - low)} and holds"
             )
-            parts.insert(0, held(name, high - low, shares[high] - shares[low]))
+            share = shares[high] - shares[low]
+            if coverages and math.isclose(low + high, 1):
+                share = coverages.get(round(high - low, 9), share)
+            parts.insert(0, held(name, high - low, share))
         else:
             parts[0] = parts[0].replace("of them", "of verifications")
     verdict = (

@@ -17,8 +17,8 @@ from calibmon.config.http import HttpSettings
 from calibmon.config.settings import Settings
 from calibmon.web.access import Access
 from tests.monitor.web.streams import START, send
-from tests.servers.calibmon import Service
-from tests.servers.tools import free_port, require
+from tests.servers.calibmon import START_TIMEOUT, Service
+from tests.servers.tools import free_port, require, wait_until
 
 WRITE, READ, PASSWORD = "write-s3cret", "read-s3cret", "kafka-s3cret"
 RECORD = {"series": "guarded", "valid_time": START, "kind": "mean", "value": 1}
@@ -240,6 +240,9 @@ def test_with_kafka_posts_are_refused_and_no_password_is_shown(tmp_path):
             assert (answer.status_code, "Kafka" in answer.json()["error"]) == (409, True)
             assert service.status("/readyz") == 503
             assert service.scrape().value("calibmon_ready") == 0
+            wait_until(
+                lambda: "No streams yet" in service.http.get("/").text, timeout=START_TIMEOUT
+            )
             page = service.http.get("/").text
     assert f"kcat -P -b {broker} -t forecasts" in page
     assert "Not ready" in page

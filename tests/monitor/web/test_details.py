@@ -204,3 +204,32 @@ def test_characters_that_steer_are_spelt_out_on_pages_and_in_the_export(service)
         assert spelt in text
         assert not re.search("[\x1b\x07\x00\u202e\x9b]", text)
     assert look(service, **query)[0]["series"] == name
+
+
+def test_a_reset_for_a_later_date_shows_on_the_page(service):
+    query, since = send(service, "planned", [1.0], [2.0]), str(np.datetime64("today") + 30)
+    service.http.post("/api/v1/streams/reset", json={"streams": [query], "since": since})
+    stream, page = look(service, **query)
+    assert stream["reset_since"][:10] == since
+    assert f"counts no forecast that is valid before {since}" in page
+
+
+def test_rejections_have_totals_near_the_top_and_a_page_to_search(service):
+    def total():
+        totals = service.http.get("/api/v1/rejections").json()["totals"]
+        return sum(one["records"] for one in totals)
+
+    before, case = total(), {"valid_time": START, "kind": "probability", "value": 7}
+    send(service, "thirty", [1.0], [2.0])
+    service.post("forecast", [case | {"series": f"thirty/{n}"} for n in range(30)])
+    assert total() == before + 30
+    assert f"{before + 30:,} records rejected" in words(service, "/").partition("Streams")[0]
+    found = words(service, "/rejections", q="THIRTY/29", reason="bad_probability")
+    assert re.findall(r"series (\S+)", found) == ["thirty/29"]
+
+
+def test_times_have_no_microseconds(service):
+    case = {"series": "micro", "valid_time": "2020-01-01T10:00:01.123456Z", "value": 1}
+    service.post("forecast", case | {"kind": "mean"})
+    page = look(service, series="micro", kind="mean")[1]
+    assert "2020-01-01 10:00:01 " in page

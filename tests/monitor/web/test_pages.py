@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import threading
+from base64 import b64encode
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlencode
@@ -174,8 +175,9 @@ def test_an_alerts_link_leads_to_its_window_or_says_that_it_is_gone(page, fleet)
 
 
 def test_markup_stays_text(page, fleet):
-    page.goto(fleet.url)
+    page.goto(f"{fleet.url}/rejections")
     expect(page.locator(".rejections")).to_contain_text("<img src=x")
+    page.goto(fleet.url)
     search(page, 'page/<img "q"')
     expect(page.get_by_role("searchbox")).to_have_value('page/<img "q"')
     assert names(page) == [f"page/{MARKUP}"]
@@ -201,7 +203,14 @@ def test_a_page_is_one_request(page, fleet):
 def test_it_fits_a_phone(page, fleet):
     page.set_viewport_size(PHONE)
     long = urlencode({"series": LONG, "model": LONG, "kind": "mean"})
-    for path in ("/?q=page", "/overview", "/stream?series=page/fine&kind=mean", f"/stream?{long}"):
+    for path in (
+        "/?q=page",
+        "/overview",
+        "/unreliable",
+        "/rejections",
+        "/stream?series=page/fine&kind=mean",
+        f"/stream?{long}",
+    ):
         assert page.goto(fleet.url + path).ok
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], path
 
@@ -232,6 +241,76 @@ def test_a_page_on_another_origin_cannot_post(page, fleet):
             page.evaluate(script, [f"{fleet.url}/api/v1/forecasts", json.dumps(record)])
         assert posted.value.status == 403
     assert "foreign" not in fleet.scrape().text
+
+
+def test_filters_match_exactly_last_and_are_removed_singly(page, fleet):
+    def chosen():
+        return page.locator(".filters .chosen").all_text_contents()
+
+    page.goto(f"{fleet.url}/calibmon/?q=page/")
+    page.locator("summary", has_text="model").click()
+    follow(page, re.compile("^ifs$"))
+    assert (names(page), chosen()) == (["page/critical"], ["“page/” ×", "model ifs ×"])
+    for way_back in ("Overview", "All streams"):
+        follow(page, "page/critical")
+        follow(page, "90")
+        follow(page, way_back)
+        assert chosen() == ["“page/” ×", "model ifs ×"]
+        if way_back == "Overview":
+            follow(page, "Critical")
+    follow(page, "model ifs")
+    assert (names(page)[1:], chosen()) == (["page/critical"], ["“page/” ×"])
+
+    page.goto(f"{fleet.url}/?model=if")
+    expect(page.get_by_text("No stream has the model if.")).to_be_visible()
+    assert page.goto(f"{fleet.url}/?state=bad").status == 400
+
+
+@pytest.mark.parametrize("prefix", ["", "/calibmon"])
+def test_a_mistyped_address_gets_a_page_that_leads_home(page, fleet, prefix):
+    assert page.goto(f"{fleet.url}{prefix}/streams/all").status == 404
+    follow(page, "See all streams")
+    assert page.url == f"{fleet.url}{prefix}/"
+    assert fleet.http.get("/api/v1/none", headers={"accept": "text/html"}).json()["error"]
+
+
+def test_a_refresh_that_pauses_says_so_and_a_changed_token_asks_to_sign_in(page, tmp_path):
+    with Service(tmp_path, {"http": {"read_token": "first", "path_prefix": "/c"}}) as service:
+        service.http.headers["authorization"] = "Bearer first"
+        send(service, "one", [1.0], [2.0])
+        refused = service.http.get("/c/", headers={"accept": "text/html", "authorization": ""})
+        assert (refused.status_code, refused.headers["www-authenticate"][:5]) == (401, "Basic")
+        assert "any user name, and the token as the password" in refused.text
+
+        page.set_extra_http_headers({"authorization": f"Basic {b64encode(b'me:first').decode()}"})
+        page.goto(f"{service.url}/c/")
+        page.locator("h1").select_text()
+        send(service, "two", [1.0], [2.0])
+        page.clock.fast_forward(5000)
+        expect(page.get_by_text("Updates are paused")).to_be_in_viewport()
+        assert names(page) == ["one"]
+        page.get_by_role("button", name="Go on").click()
+        expect(page.locator(".streams .name a")).to_have_count(2)
+        expect(page.get_by_text("Updates are paused")).to_be_hidden()
+
+        page.locator("h1").select_text()
+        service.stop()
+        page.clock.fast_forward(60_000)
+        expect(page.get_by_role("alert")).to_contain_text("No answer from the service")
+        service.config["http"]["read_token"] = "second"
+        service.start(wait="/healthz")
+        page.clock.fast_forward(60_000)
+        expect(page.get_by_role("alert")).to_contain_text("Sign in again")
+
+
+def test_while_it_starts_it_says_what_it_is_doing(page, tmp_path):
+    service = Service(tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    try:
+        service.start(wait="/healthz")
+        page.goto(service.url)
+    finally:
+        service.kill()
+    expect(page.locator("main")).to_contain_text(re.compile(r"Starting.*Compiling.*\d+ sec", re.S))
 
 
 def test_from_an_empty_service_to_ten_thousand_streams_and_to_none(page, tmp_path):

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+from starlette.exceptions import HTTPException
 
 from calibmon.model.records import SECOND, StreamKey
 from calibmon.results.figures import REPORT, blank_rows
@@ -11,7 +12,16 @@ from calibmon.results.snapshot import Snapshot
 from calibmon.web.documents import summaries
 from calibmon.web.listing import Search, leaders
 from calibmon.web.related import Relatives
-from calibmon.web.wording import fault_sentence, levels_sentence, percent, skill_sentence
+from calibmon.web.wording import (
+    bias_figure,
+    counted,
+    fault_sentence,
+    label_text,
+    levels_sentence,
+    number,
+    percent,
+    skill_sentence,
+)
 from tests.monitor.web.streams import DAY
 
 
@@ -166,3 +176,56 @@ def test_the_list_gives_the_bias_where_that_is_the_fault_and_else_the_peak(key, 
         columns = {"bias": bias, "peak_deviation": bias / share, "peak_forecast": 2}
         [stream] = listed(fleet({StreamKey("s", "m", *key): columns}))
         assert fault_sentence(stream, stream["windows"][0]).startswith(expected)
+
+
+def test_words_and_labels_match_as_people_mean_them():
+    hour = 3600 * SECOND
+    keys = [
+        StreamKey("flu/US", "FluSight", "mean", lead=0),
+        StreamKey("flu/25", "FluSight", "mean", lead=120 * hour),
+        StreamKey("flu/06", "FluSight", "mean", lead=24 * hour),
+    ]
+    snapshot = fleet({key: {"alert_state": 2 * (key == keys[1])} for key in keys})
+    for query, series in (
+        ({"q": "US"}, ["flu/US"]),
+        ({"q": "0h"}, ["flu/US"]),
+        ({"q": "5 days"}, ["flu/25"]),
+        ({"q": "flus 06"}, ["flu/06"]),
+        ({"lead": "1d"}, ["flu/06"]),
+        ({"state": "Critical"}, ["flu/25"]),
+        ({"model": "Flu"}, []),
+    ):
+        assert [stream["series"] for stream in listed(snapshot, **query)] == series, query
+    for query in ({"state": "bad"}, {"lead": "soon"}, {"tag": "team=a"}, {"tag": "team"}):
+        with pytest.raises(HTTPException, match="400"):
+            Search(snapshot, query)
+
+
+def test_the_classes_of_a_forecast_share_a_row():
+    keys = [StreamKey.of_class("s", "m", None, name) for name in ("billing", "login")]
+    keys.append(StreamKey("s", "m", "probability", threshold=0.5))
+    search = Search(fleet({key: {"alert_state": key == keys[1]} for key in keys}), {})
+    assert leaders(search.catalog, search.found).tolist() == [1, 2]
+
+
+def test_most_to_gain_is_by_the_share_of_the_score_and_not_by_significance():
+    streams = {
+        "sure": {"alert_state": 2, "statistic": 30, "bias": 1, "peak_deviation": 1, "score": 100},
+        "large": {"alert_state": 1, "statistic": 4, "bias": 1, "peak_deviation": 1, "score": 2},
+        "cancels": {"alert_state": 1, "statistic": 5, "bias": 0, "peak_deviation": 1, "score": 20},
+        "fine": {"bias": 1, "peak_deviation": 1, "score": 1},
+    }
+    search = Search(fleet(streams), {})
+    search.keep_unreliable()
+    assert [list(streams)[stream] for stream in search.found] == ["large", "cancels", "sure"]
+
+
+def test_numbers_and_leads_are_as_people_write_them():
+    numbers = [23_000.4, 3600, 0.000012345, -0.5, 999.6, 12.0, 0, 1e20, -np.inf, None]
+    assert " ".join(map(number, numbers)) == "23,000 3,600 0.0000123 −0.5 1,000 12 0 1e+20 −∞ –"
+    leads = [label_text("lead", lead) for lead in ("504h", "168h", "120h", "24h", "90m", "")]
+    assert leads == ["3 weeks", "1 week", "5 days", "24h", "90m", "none"]
+    assert [counted(1, "pair"), counted(2000, "class")] == ["1 pair", "2,000 classes"]
+    assert bias_figure({"kind": "mean"}, {"bias": -0.334}) == ("Bias", "0.334 too high")
+    assert bias_figure({"kind": "probability"}, {"bias": 0.04}) == ("Bias", "4 points too low")
+    assert bias_figure({"kind": "quantile", "level": 0.9}, {"bias": -0.05})[1] == "85%"
