@@ -34,11 +34,12 @@ class Access:
         if _same(token, self._read) or _same(token, self._write):
             return
         if self._read:
-            # A browser asks for a password when it sees Basic.
+            # A browser asks for a password when it sees Basic. A page's refresh says why first.
+            scheme = "Bearer" if headers.get("x-requested-with") == "refresh" else "Basic"
             raise HTTPException(
                 401,
                 "send the read token as a bearer token, or as the password with any user name",
-                {"WWW-Authenticate": 'Basic realm="calibmon", charset="UTF-8"'},
+                {"WWW-Authenticate": f'{scheme} realm="calibmon", charset="UTF-8"'},
             )
         self._known_host(headers)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import Annotated, BinaryIO, TypeVar
 
 import msgspec
 from starlette.datastructures import QueryParams
@@ -38,7 +38,12 @@ class _Reset(_Removal):
     since: str | float
 
 
-Order = TypeVar("Order", bound=_Removal)
+class _SeriesRemoval(msgspec.Struct, forbid_unknown_fields=True):
+    series: Annotated[str, msgspec.Meta(min_length=1, max_length=1000)]  # a name or a pattern
+    dry_run: bool = False
+
+
+Order = TypeVar("Order", bound=msgspec.Struct)
 
 
 class Admin:
@@ -63,6 +68,12 @@ class Admin:
         async with self._bodies.read(request) as body:
             keys = await asyncio.to_thread(lambda: _keys(_decoded(body, _Removal)))
         return _named(await result(self._backend.remove_many(keys)))
+
+    async def remove_series(self, request: Request) -> Response:
+        async with self._bodies.read(request) as body:
+            order = await asyncio.to_thread(_decoded, body, _SeriesRemoval)
+        removed = await result(self._backend.remove_series(order.series, order.dry_run))
+        return Json({"series": removed})
 
     async def reset(self, request: Request) -> Response:
         async with self._bodies.read(request) as body:

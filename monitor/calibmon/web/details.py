@@ -129,5 +129,5 @@ def _listed(pairs: Pairs, places: Places) -> list[Document]:
 def _waiting(record: Waiting) -> Document:
     name = {"valid_time": time_text(record.time), "id": record.id or None}
     if record.upper is None:
-        return {**name, "value": record.value}
+        return {**name, "value": record.word or record.value}
     return {**name, "lower": record.value, "upper": record.upper}

@@ -23,6 +23,8 @@ INCIDENT, CRITICAL, WARNING, DOUBTFUL, FINE, MUTED, UNTESTED = range(len(STATES)
 
 # As in the rule CalibmonStreamStale.
 STALE_SECONDS, STALE_INTERVALS = 26 * 3600, 5
+# So many overdue forecasts after the newest pair are more than a late delivery.
+UNVERIFIED = 30
 
 Places = NDArray[np.intp]
 
@@ -67,6 +69,7 @@ def standing_of(snapshot: Snapshot) -> Standing:
         "overwriting_forecasts": ~np.isnan(reports["overwriting_forecasts"]),
         "overwriting_verifications": ~np.isnan(reports["overwriting_verifications"]),
         "mistimed": ~np.isnan(reports["mistimed_share"]),
+        "unverified": (reports["unverified"] >= UNVERIFIED) & (by_window[worst] != UNTESTED),
         "stale": (silent > patience) & ~np.isnan(windows["pair_interval"][longest]),
     }
     doubted = np.any(list(doubts.values()), axis=0)

@@ -112,6 +112,11 @@ def doubt_sentence(doubt: str, stream: Mapping[str, Any]) -> str:
             f"{'later' if off > 0 else 'earlier'}); an id must name one case on both sides, "
             "so do not send a row number as the id"
         )
+    if doubt == "unverified":
+        return (
+            f"verifications have stopped: {counted(stream['unverified_forecasts'], 'forecast')} "
+            "wait, and even the last of them is over a day old; check the feed of verifications"
+        )
     if doubt == "stale":
         return (
             f"no pair has been made for over {STALE_SECONDS // 3600} hours and {STALE_INTERVALS} "

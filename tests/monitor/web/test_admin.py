@@ -76,3 +76,10 @@ def test_a_reload_reaches_posts_and_pages_and_a_bad_file_is_refused(tmp_path):
         service.wait_for(lambda scrape: scrape.value("calibmon_hidden_streams"))
         page = service.http.get("/").text
         assert ("no monitor matches 1 of" in page, "was refused" in page) == (True, False)
+
+
+def test_a_series_without_a_stream_is_freed_by_its_own_route(service):
+    service.post("verification", {"series": "orphan/1", "valid_time": START, "value": 1})
+    for dry_run, names in ((True, ["orphan/1"]), (False, ["orphan/1"]), (False, [])):
+        body = {"series": "orphan/*", "dry_run": dry_run}
+        assert service.http.post("/api/v1/series/remove", json=body).json() == {"series": names}

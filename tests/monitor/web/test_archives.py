@@ -161,6 +161,5 @@ def test_the_unreliable_streams_come_roughly_in_the_order_of_their_gains(service
         if (stream := one_stream(service, labels))
     ]
     half = len(gains) // 2
-    print(np.round(gains, 2))
     assert half > 4
     assert np.mean(gains[:half]) > 1.5 * np.mean(gains[half:])

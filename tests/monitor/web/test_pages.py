@@ -250,16 +250,17 @@ def test_filters_match_exactly_last_and_are_removed_singly(page, fleet):
     page.goto(f"{fleet.url}/calibmon/?q=page/")
     page.locator("summary", has_text="model").click()
     follow(page, re.compile("^ifs$"))
-    assert (names(page), chosen()) == (["page/critical"], ["“page/” ×", "model ifs ×"])
+    assert (names(page), chosen()) == (["page/critical"], ["model ifs ×"])
     for way_back in ("Overview", "All streams"):
         follow(page, "page/critical")
         follow(page, "90")
         follow(page, way_back)
-        assert chosen() == ["“page/” ×", "model ifs ×"]
+        assert chosen() == ["model ifs ×"]
+        expect(page.get_by_role("searchbox")).to_have_value("page/")
         if way_back == "Overview":
             follow(page, "Critical")
     follow(page, "model ifs")
-    assert (names(page)[1:], chosen()) == (["page/critical"], ["“page/” ×"])
+    assert (names(page)[1:], chosen()) == (["page/critical"], [])
 
     page.goto(f"{fleet.url}/?model=if")
     expect(page.get_by_text("No stream has the model if.")).to_be_visible()

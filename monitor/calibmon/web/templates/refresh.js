@@ -5,7 +5,8 @@ const inUse = () =>
 
 async function update() {
   const address = location.origin + location.pathname + location.search;
-  const response = await fetch(address, { signal: AbortSignal.timeout(30000) });
+  const headers = { "x-requested-with": "refresh" };
+  const response = await fetch(address, { headers, signal: AbortSignal.timeout(30000) });
   show("signed-out", response.status === 401);
   if (response.status === 401) return;
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
