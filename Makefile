@@ -11,9 +11,10 @@ run: .venv/.run
 test: lint
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 
+# test_compiling.py compiles the kernels anew several times, which alone takes two minutes.
 quick: lint
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-servers -rfE \
-		tests/kernels tests/monitor tests/test_docs.py
+		tests/kernels tests/monitor tests/test_docs.py --ignore tests/kernels/test_compiling.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
