@@ -21,6 +21,7 @@ NAMES = (
     "scrape",
     "pages",
     "memory",
+    "late",
     "soak",
     "start",
     "group",

@@ -28,6 +28,7 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exi
 @names_streams(patterns=False)
 def export(
     labels: Labels,
+    tags: list[str],
     window: Annotated[int | None, typer.Option(min=1, help="Only so many newest pairs.")] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Instead of standard output.")
@@ -41,7 +42,7 @@ def export(
     from calibmon.cli.selection import select
 
     with reach(url, token_file, ca_file) as clients:
-        [(stream, client)] = select(clients, labels)
+        [(stream, client)] = select(clients, labels, tags=tags)
         query = stream | ({"window": str(window)} if window else {})
         pieces = client.download("/api/v1/stream/pairs", query)
         if output:

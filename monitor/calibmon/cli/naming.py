@@ -1,4 +1,4 @@
-"""The options with which `export`, `remove` and `reset` name streams: one for each label."""
+"""The options with which `export`, `remove` and `reset` name streams: the labels, and tags."""
 
 import inspect
 from collections.abc import Callable
@@ -16,26 +16,36 @@ _PATTERNS = {
     "model": "A model, or if none has that name a pattern.",
 }
 _OTHER = "Needed only to tell the series' streams apart; '' finds one without it."
+_Tags = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE", help="A tag of the series; may be repeated.", show_default=False
+    ),
+]
 
 
 def names_streams(patterns: bool) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these options. Its first parameter gets their values, as `Labels`."""
+    """Gives a command these options. Its first two parameters get the labels and the tags."""
 
     def option(name: str) -> inspect.Parameter:
         text = (_PATTERNS if patterns else _EXACT).get(name, _OTHER)
         return inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,
-            default=inspect.Parameter.empty if name == "series" else None,
+            default=None,
             annotation=Annotated[str | None, typer.Option(help=text, show_default=False)],
         )
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         def run(**given: Any) -> None:
-            command({name: given.pop(name) for name in LABELS}, **given)
+            labels, tags = {name: given.pop(name) for name in LABELS}, given.pop("tag") or []
+            if labels["series"] is None and not tags:
+                raise typer.BadParameter("give --series or --tag")
+            command(labels, tags, **given)
 
-        _, *own = inspect.signature(command).parameters.values()
-        parameters = [*map(option, LABELS), *(each.replace(kind=each.KEYWORD_ONLY) for each in own)]
+        _, _, *own = inspect.signature(command).parameters.values()
+        tag = option("tag").replace(annotation=_Tags)
+        parameters = [*map(option, LABELS), tag, *(p.replace(kind=p.KEYWORD_ONLY) for p in own)]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__doc__ = command.__doc__
         return run

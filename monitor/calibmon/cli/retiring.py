@@ -25,6 +25,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Only list the streams."
 @names_streams(patterns=True)
 def remove(
     labels: Labels,
+    tags: list[str],
     every: Every = False,
     yes: Yes = False,
     dry_run: DryRun = False,
@@ -39,18 +40,17 @@ def remove(
     from calibmon.cli.selection import name_of, select
 
     with reach(url, token_file, ca_file) as clients:
-        bare = [found for client in clients for found in _bare_series(client, labels)]
+        bare = [] if tags else [each for at in clients for each in _bare_series(at, labels)]
         try:
-            streams = select(clients, labels, several=every, patterns=True)
+            streams = select(clients, labels, several=every, patterns=True, tags=tags)
         except ValueError:
             if not bare:
                 raise
             streams = []
         # The very name of a series means only that one, whatever characters it holds.
-        if any(each.labels["series"] == (name := labels["series"]) for each in streams + bare):
-            streams, bare = (
-                [e for e in own if e.labels["series"] == name] for own in (streams, bare)
-            )
+        if labels["series"] in (each.labels["series"] for each in streams + bare):
+            streams = [each for each in streams if each.labels["series"] == labels["series"]]
+            bare = [each for each in bare if each.labels["series"] == labels["series"]]
         if _agreed(streams + bare, "removing", "Remove {} for good?", yes, dry_run):
             for series, client in bare:
                 if _remove_series(client, series["series"], dry_run=False):
@@ -61,6 +61,7 @@ def remove(
 @names_streams(patterns=True)
 def reset(
     labels: Labels,
+    tags: list[str],
     since: Annotated[
         str | None,
         typer.Option(
@@ -91,7 +92,7 @@ def reset(
     except ValueError as error:
         raise ValueError(f"--since: {error}") from None
     with reach(url, token_file, ca_file) as clients:
-        streams = select(clients, labels, several=every, patterns=True)
+        streams = select(clients, labels, several=every, patterns=True, tags=tags)
         question = f"Drop the pairs before {start} from {{}} for good?"
         if _agreed(streams, "resetting", question, yes, dry_run):
             _carry_out(streams, "reset", "Reset", {"since": start})

@@ -6,17 +6,16 @@ import time
 class Pulse:
     """The thread calls `beat` as it goes; any other may ask `stuck`."""
 
-    def __init__(self, name: str, patience: float) -> None:
-        """`patience` is in seconds."""
-        self._name, self._patience = name, patience
+    def __init__(self, name: str) -> None:
+        self._name = name
         self.beat()
 
     def beat(self) -> None:
         self._last = time.monotonic()
 
-    def stuck(self, allowance: float = 0.0) -> str | None:
-        """Why it seems stuck, or None. `allowance` adds seconds for unusually much work."""
+    def stuck(self, patience: float) -> str | None:
+        """Why it seems stuck, or None. `patience` is in seconds."""
         silent = time.monotonic() - self._last
-        if silent <= self._patience + allowance:
+        if silent <= patience:
             return None
         return f"{self._name} has made no progress for {silent:.0f} s"

@@ -47,7 +47,7 @@ class Worker(ABC):
         self._inbox = Inbox()
         self._publisher = Publisher()
         self._thread = threading.Thread(target=self._run, name="engine", daemon=True)
-        self._pulse = Pulse("the engine", self.STUCK_AFTER)
+        self._pulse = Pulse("the engine")
 
     def start(self) -> None:
         self._beat()
@@ -108,11 +108,12 @@ class Worker(ABC):
         self._pulse.beat()
 
     def _stuck(self) -> str | None:
-        if not self._pulse.stuck():
+        if not self._pulse.stuck(self.STUCK_AFTER):
             return None
         held = self.snapshot()
         return self._pulse.stuck(
-            PATIENCE_FOR_ROW * self._rows
+            self.STUCK_AFTER
+            + PATIENCE_FOR_ROW * self._rows
             + PATIENCE_FOR_STREAM * len(held.streams)
             + PATIENCE_FOR_PAIR * (held.windows["pairs"].sum() + sum(held.pending.values()))
         )

@@ -5,10 +5,12 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 
 from calibmon.config.verifications import Join
-from calibmon.model.times import DAY, SECOND
+from calibmon.model.times import DAY, parse_time
 from calibmon.model.zones import parse_zone
 
 _zone = lru_cache(1024)(parse_zone)
+# A step may reach beyond the years that `datetime` has.
+_EARLIEST, _LATEST = parse_time("1000-01-01"), parse_time("9998-12-31")
 
 
 class Steps:
@@ -56,5 +58,6 @@ class Steps:
 
 @lru_cache(2**14)
 def _instant(on_the_clock: int, zone: str) -> float:
-    local = datetime(1970, 1, 1, tzinfo=_zone(zone)) + timedelta(microseconds=on_the_clock)
-    return round(local.timestamp() * SECOND)
+    within = min(max(on_the_clock, _EARLIEST), _LATEST)
+    local = datetime(1970, 1, 1, tzinfo=_zone(zone)) + timedelta(microseconds=within)
+    return on_the_clock - (local.utcoffset() or timedelta()) // timedelta(microseconds=1)

@@ -183,3 +183,9 @@ def test_steps_that_are_never_complete_are_named():
 def test_settings_that_make_no_sense_are_refused(monitor, words):
     with pytest.raises(ValidationError, match=words):
         settings(**monitor)
+
+
+def test_the_first_and_the_last_date_that_can_be_sent_do_no_harm():
+    times = [parse_time("1000-01-01"), parse_time("9998-12-31")]
+    join = {"step": "36500d", "aggregate": "sum", "zone": "Pacific/Apia"}
+    assert aggregated([(time, 1) for time in times], times, join=join) == {}
