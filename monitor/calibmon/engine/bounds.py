@@ -29,7 +29,7 @@ def enforce(registry: Registry) -> list[Trim]:
 
 
 def _level(lengths: queues.Lengths, goal: int, served: bool = False) -> Trim:
-    """Cut queues to the one length that leaves `goal` records in them."""
+    """Cut the longest queues to one common length, so that `goal` records are left in all."""
     length = _longest_within(lengths.counts, goal)
     trim = Trim(lengths.series_above(length), served, length)
     queues.carry_out(lengths.registry, trim)

@@ -40,7 +40,7 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self.registry = Registry(settings)
         self._maturing = Maturing(self.registry)
-        # Stored series that no monitor matches now. They wait, untouched, until one does.
+        # Stored series that no monitor matches now. They are kept unchanged until one does.
         self._dormant: dict[str, SeriesCheckpoint] = {}
 
     def apply(self, batch: Batch, now: float | None = None, trace: bool = False) -> Outcome:
@@ -209,7 +209,7 @@ class Engine:
         return self._dormant.get(name)
 
     def load(self, saved: SeriesCheckpoint) -> None:
-        """It takes the place of what is held of that series. No limit applies."""
+        """Replace all that is held of a series by this checkpoint. No limit applies."""
         if saved.name in self.registry:
             self.registry.close_series(saved.name)
         self._dormant.pop(saved.name, None)

@@ -30,7 +30,7 @@ RETRY_AFTER = 1.0
 
 
 class Forwarder:
-    """Stop it when the assignment changes."""
+    """Call `stop` when the assignment changes, since another replica may then read the inputs."""
 
     def __init__(self, context: Context, admin: Any) -> None:
         self._context, self._kafka, self._admin = context, context.kafka, admin
@@ -50,7 +50,10 @@ class Forwarder:
         return reader.trouble if reader.answered else "connecting to Kafka"
 
     def forward(self, survey: Survey, active: Mapping[int, Shard]) -> Iterator[Outgoing]:
-        """It moves the positions of the shards whose owner reads the inputs."""
+        """Read new messages, and yield their records for the partitions of their series.
+
+        How far the inputs are read is noted in shard 0 or 1, and is saved with that shard.
+        """
         owners = {side: active[number] for side, number in READS.items() if number in active}
         if not same_partitions(self.spans, survey.inputs(owners)):
             self._begin(owners)

@@ -45,19 +45,19 @@ class Loader:
         home = TopicPartition(self._kafka.state_topic, number)
         if kept and not kept.unsaved and not self.written_since(home, kept.end):
             return kept
-        records: dict[str, bytes] = {}
+        values: dict[str, bytes] = {}
         end = 0
         for chunks in self.read(home, 0):
             messages = unpack(chunks)
             for key, value in zip(messages.keys(), messages.values(), strict=True):
                 name = (key or b"").decode(errors="replace")
                 if value is None:
-                    records.pop(name, None)
+                    values.pop(name, None)
                 else:
-                    records[name] = value
+                    values[name] = value
             end = chunks[-1].offset + 1
         try:
-            return Shard(self._settings(), number, records, end)
+            return Shard(self._settings(), number, values, end)
         except StateError as error:
             raise StoreError(
                 f"cannot restore partition {number} of {home.topic}: {error}. Nothing was changed."

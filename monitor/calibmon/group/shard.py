@@ -17,27 +17,27 @@ from calibmon.state.format import StateError, unpack_batch
 from calibmon.state.ledger import Ledger
 from calibmon.telemetry import Telemetry
 
-# Beside the ledger's records, each partition holds one under this key. Every save rewrites it.
+# Beside the ledger's values, each partition holds one under this key. Every save rewrites it.
 HEAD = "group"
 HEAD_VERSION = 1
 
 
 class Shard(LiveLedger):
     def __init__(
-        self, settings: Settings, number: int, records: Mapping[str, bytes], end: int = 0
+        self, settings: Settings, number: int, values: Mapping[str, bytes], end: int = 0
     ) -> None:
         assert settings.kafka
         self.number, self._kafka = number, settings.kafka
         self.source = TopicPartition(settings.kafka.records_topic, number)
         self.home = TopicPartition(settings.kafka.state_topic, number)
-        self.end = end  # a record of `home` from this offset on is another owner's
+        self.end = end  # whatever `home` holds from this offset on, another owner has written
         self.unsaved = False
         self.partitions = settings.kafka.group.partitions
         self.positions: dict[str, str] = {}
-        own = {key: value for key, value in records.items() if key != HEAD}
+        own = {key: value for key, value in values.items() if key != HEAD}
         self._checksums = Checksums(own.items())
-        if records:
-            self._read_head(records.get(HEAD, b""))
+        if values:
+            self._read_head(values.get(HEAD, b""))
         super().__init__(Ledger(settings, own), settings)
 
     def advance(self, positions: Mapping[str, str]) -> None:
@@ -76,8 +76,8 @@ class Shard(LiveLedger):
             "positions": self.positions,
             "checksum": self._checksums.total,
         }
-        records = [*changes.items(), (HEAD, json.dumps(head).encode())]
-        return [Outgoing(self.home, key.encode(), value) for key, value in records]
+        values = [*changes.items(), (HEAD, json.dumps(head).encode())]
+        return [Outgoing(self.home, key.encode(), value) for key, value in values]
 
     def _changed(self) -> None:
         self.unsaved = self.outdated = True

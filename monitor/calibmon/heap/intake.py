@@ -64,7 +64,7 @@ def join(
     buffer, traced, done = np.empty(_TRACE_ROWS * trace, TRACE), [np.empty(0, TRACE)], 0
     columns = owner, time, value, basis, interval, text, bounds
     while done < rows:
-        memory.make_room()
+        memory.make_room()  # the kernel returns early when the heap is full
         memory.header.traced = 0
         done = apply(memory.words, done, *columns, refused, buffer)
         if series := memory.header.wants_index:
@@ -88,7 +88,7 @@ def join(
 def _intervals(
     registry: Registry, batch: Batch, owners: NDArray[np.int64], order: NDArray[np.intp]
 ) -> Floats:
-    """The batch's, in this order; without any columns if none of its streams needs them."""
+    """The batch's `interval`, in this order. It has no columns if no stream is of intervals."""
     needs = owners > 0
     needs[needs] = registry.memory.gather(owners[needs], Stream.columns) > pairs.UPPER
     if not needs.any():
@@ -106,7 +106,7 @@ def _by_series(
 ) -> NDArray[np.intp]:
     """An order that brings each series' rows together, so that its state is fetched only once.
 
-    They keep their order among themselves, and series do not affect each other.
+    The result stays the same: a series' rows keep their order, and series do not affect each other.
     """
     series = registry.series_offsets(owners)
     # NumPy sorts 16 bits in linear time. Series that share them merely stay interleaved.
@@ -114,7 +114,7 @@ def _by_series(
 
 
 def _taken(column: Floats, order: NDArray[np.intp]) -> Floats:
-    """Of the one array type that the kernel is compiled for."""
+    """The column in this order, as the one array type that the kernel is compiled for."""
     return column[order].astype(np.float64, copy=False)
 
 

@@ -1,4 +1,4 @@
-"""The names of streams and series, and where each is in memory. They appear by themselves."""
+"""Where each stream and series is in the heap. One is opened when its first record comes."""
 
 import math
 import secrets
@@ -33,7 +33,8 @@ class Registry:
         self.memory = Memory()
         # So that nobody can choose ids that all fall into one bucket.
         self.memory.header.salt = secrets.randbits(63)
-        # As the kernel takes them: a stream's offset, and minus a series' offset.
+        # Where each stream and series is in the heap. A series' offset is negated, which is how the
+        # join tells a verification from a forecast.
         self.owners: dict[Target, int] = {}
         self.streams_of: dict[str, list[StreamKey]] = {}
         self.name_at: dict[int, str] = {}  # of each series, by its offset
@@ -49,7 +50,9 @@ class Registry:
         self._listing: tuple[list[StreamKey], NDArray[np.int64]] | None = None
 
     def listing(self) -> tuple[list[StreamKey], NDArray[np.int64]]:
-        """Every stream and its offset. They are the same objects until one comes or goes."""
+        """Every stream and its offset. The same objects are returned until a stream is added or
+        removed, so a reader can cache by their identity.
+        """
         if self._listing is None:
             keys = [key for keys in self.streams_of.values() for key in keys]
             self._listing = keys, self.offsets(keys)
@@ -89,7 +92,11 @@ class Registry:
     def admit(
         self, targets: Sequence[Target], limited: bool, legacy: bool = False
     ) -> tuple[NDArray[np.int64], dict[int, str]]:
-        """Each target's owner, opened if it is new; and by their places, why some are refused."""
+        """Look up each target's place in the heap, and open those that are new.
+
+        Returns those places, with 0 for a target that is refused, and the reason for each refusal
+        by the target's index. Without `limited`, `limits.max_streams` does not apply.
+        """
         owners = np.fromiter(map(self.owners.get, targets, repeat(0)), np.int64, len(targets))
         # Streams first, so that a series which gets one in this batch does not count as bare.
         new = sorted(np.flatnonzero(owners == 0).tolist(), key=lambda i: type(targets[i]) is str)

@@ -1,4 +1,7 @@
-"""What moves between the stages: stream names, batches of records, and rejections."""
+"""What moves between the stages: stream names, batches of records, and rejections.
+
+A record is one forecast or one verification. A message may hold many.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -197,8 +200,9 @@ class Batch:
     target: NDArray[np.int32]  # index into `targets`; each of them is used by some row
     time: Floats  # valid time in microseconds; NaN only for a verification with an id
     value: Floats  # NaN withdraws. Of an interval, the lower bound
-    # Set for rows derived from an ensemble and NaN otherwise: for a quantile or an interval the
-    # level at which it is tested, for a probability the normal its members were counted from.
+    # NaN, unless the row is derived from an ensemble. For a quantile or an interval it is then the
+    # level at which the row is tested. For a probability it is the climate normal that was taken
+    # from the members before they were counted.
     basis: Floats | None = None
     ids: list[str] | None = None  # "" where a row joins by time
     # Shape (4, n), NaN for other kinds: an interval's upper bound, and if it is derived from an

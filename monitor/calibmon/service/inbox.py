@@ -13,8 +13,8 @@ from calibmon.service.backend import UnavailableError
 
 CAPACITY = 400_000  # rows; a larger batch is let in when the queue is empty
 ROUND = 100_000  # rows that are merged into one apply and one save
-# A source's batches gather for this many seconds after a round. Each round has a fixed cost,
-# partly under the GIL, which the source needs too.
+# After a round the engine waits this many seconds, so that a source's batches can gather. Many
+# small rounds would slow the source down, since each holds the GIL for a fixed time.
 GATHER = 0.05
 MAX_CALLS = 256
 
@@ -51,7 +51,7 @@ class Inbox:
         self.closed: str | None = None
 
     def feed(self, delivery: Delivery) -> None:
-        """Waits for room."""
+        """For a source. It waits until there is room, which holds the source back."""
         with self._changed:
             self._changed.wait_for(lambda: not self._feeding or self._fits(delivery))
             if not self._feeding:
@@ -59,7 +59,7 @@ class Inbox:
             self._append(delivery)
 
     def offer(self, work: Delivery | Call) -> None:
-        """Refuses when there is no room."""
+        """For an HTTP request. It raises UnavailableError when there is no room."""
         with self._changed:
             if self.closed:
                 raise UnavailableError(self.closed)
@@ -114,7 +114,7 @@ class Inbox:
         return not self._deliveries
 
     def stop_feeding(self) -> None:
-        """For good: a position saved after a refused batch would skip that batch."""
+        """This cannot be undone. If a later batch were saved, its position would skip this one."""
         with self._changed:
             self._feeding = False
             self._changed.notify_all()

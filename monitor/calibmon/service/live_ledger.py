@@ -43,7 +43,10 @@ class LiveLedger:
     def apply(
         self, batches: Sequence[Batch], origin: Callable[[int, int], str], telemetry: Telemetry
     ) -> list[list[Rejection]]:
-        """Each batch's refused rows. `origin(batch, row)` words the place of one for the log."""
+        """Apply the batches as one, and return the rows that were refused in each.
+
+        `origin(batch, row)` says where a row came from, for the log.
+        """
         refused: list[list[Rejection]] = [[] for _ in batches]
         if filled := [batch for batch in batches if len(batch)]:
             outcome = self.ledger.apply(Batch.concatenate(filled))

@@ -12,7 +12,7 @@ LONGEST_DELAY = 0.3
 
 
 class Publisher:
-    """Publishes at once while that is cheap, and else spends about a tenth of the time on it."""
+    """A snapshot that is cheap is taken after each round. Costly ones get a tenth of the time."""
 
     def __init__(self) -> None:
         self.snapshot = Snapshot()

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Runner(Worker):
-    """Making one locks the store; `start` restores the state in the background."""
+    """Creating a runner locks the store. `start` restores the state in the background."""
 
     def __init__(self, settings: Settings, telemetry: Telemetry, file: Path | None = None) -> None:
         super().__init__(settings, telemetry, file)
@@ -146,10 +146,10 @@ class Runner(Worker):
         from calibmon.engine import warm_up
         from calibmon.state.ledger import Ledger
 
-        records = self._store.records()
+        stored = self._store.records()
         warm_up()
         self._starting = "restoring the state"
-        self._live = LiveLedger(Ledger(self.settings, records), self.settings)
+        self._live = LiveLedger(Ledger(self.settings, stored), self.settings)
         self._publisher.snapshot = self._live.snapshot
         self._beat()
         self._tend()
@@ -163,7 +163,7 @@ class Runner(Worker):
         return [self._live]
 
     def _round(self) -> bool:
-        """Do whatever is queued with one apply and one save. False after the last round."""
+        """Apply all that is queued as one batch, and save it. False after the last round."""
         self._beat()
         closed = self._inbox.closed
         blocked = self._saver.error
@@ -176,7 +176,7 @@ class Runner(Worker):
             # 1. Apply in memory.
             answers = self._apply(deliveries) + self._write(calls)
             self._tend()
-            # 2. Save the records and the positions in one transaction.
+            # 2. Save what has changed, and the sources' positions, in one transaction.
             positions = {key: at for d in deliveries for key, at in d.positions.items()}
             self._saver.add(self._live.ledger.changes(), positions)
             if self._saver.save():

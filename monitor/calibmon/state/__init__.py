@@ -1,1 +1,1 @@
-"""Durable state: the stored records, and the SQLite store that holds them."""
+"""Durable state: the journal and the checkpoints, and the SQLite store that holds them."""

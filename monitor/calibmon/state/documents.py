@@ -1,4 +1,4 @@
-"""The ledger's documents, and the keys of the records that they are cut into."""
+"""The ledger's documents, and the keys of the stored values that they are cut into."""
 
 import re
 from collections import Counter
@@ -15,8 +15,8 @@ from calibmon.state.format import StoredBatch, seal, unseal
 T = TypeVar("T")
 
 SETTINGS, JOURNAL, SERIES, FURTHER = "settings", "journal/", "series/", "further/"
-# A record's key is its document's, a slash and the number of the part. Other keys are not ours.
-_RECORD = re.compile(rf"({SETTINGS}|{JOURNAL}\d+|{SERIES}[0-9a-f]+|{FURTHER}\w+)/\d+")
+# A value's key is its document's, a slash and the number of the part. Other keys are not ours.
+_KEY = re.compile(rf"({SETTINGS}|{JOURNAL}\d+|{SERIES}[0-9a-f]+|{FURTHER}\w+)/\d+")
 
 
 class Entry(msgspec.Struct, omit_defaults=True):
@@ -47,15 +47,15 @@ def series_key(name: str) -> str:
     return SERIES + blake2b(name.encode(), digest_size=16).hexdigest()
 
 
-def read(records: Mapping[str, bytes], key: str, kind: type[T]) -> T:
-    return unseal(key, lambda part: records.get(f"{key}/{part}"), kind)
+def read(values: Mapping[str, bytes], key: str, kind: type[T]) -> T:
+    return unseal(key, lambda part: values.get(f"{key}/{part}"), kind)
 
 
 class Documents:
-    """Knows which are stored, and gathers the changes to their records."""
+    """Knows which are stored, and gathers the changes to their values."""
 
-    def __init__(self, records: Mapping[str, bytes]) -> None:
-        self.parts = Counter(found[1] for found in map(_RECORD.fullmatch, records) if found)
+    def __init__(self, values: Mapping[str, bytes]) -> None:
+        self.parts = Counter(found[1] for found in map(_KEY.fullmatch, values) if found)
         self._changes: dict[str, bytes | None] = {}
 
     def put(self, key: str, document: object, version: int = 1) -> int:

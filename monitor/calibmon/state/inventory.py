@@ -45,16 +45,16 @@ def stored_series(state_dir: Path) -> dict[str, int] | None:
     return {name: len(keys) for name, keys in streams.items() if keys}
 
 
-def _streams(records: StoredValues) -> dict[str, set[StreamKey]]:
-    documents = sorted(Documents(records).parts)
+def _streams(values: StoredValues) -> dict[str, set[StreamKey]]:
+    documents = sorted(Documents(values).parts)
     streams: dict[str, set[StreamKey]] = {}
     saved_at: dict[str, int] = {}
     for key in (key for key in documents if key.startswith(SERIES)):
-        checkpoint = read(records, key, _Checkpoint)
+        checkpoint = read(values, key, _Checkpoint)
         streams[checkpoint.series.name] = {stream.key for stream in checkpoint.series.streams}
         saved_at[checkpoint.series.name] = checkpoint.sequence
     for key in (key for key in documents if key.startswith(JOURNAL)):
-        entry, sequence = read(records, key, Entry), int(key.removeprefix(JOURNAL))
+        entry, sequence = read(values, key, Entry), int(key.removeprefix(JOURNAL))
         for target in entry.targets():
             if isinstance(target, StreamKey) and saved_at.get(target.series, 0) < sequence:
                 held = streams.setdefault(target.series, set())

@@ -1,8 +1,10 @@
-"""An engine, and the records from which it can be rebuilt.
+"""An engine, and the stored values from which it can be rebuilt.
 
-Each batch is written to a journal. In step with that, series are checkpointed in turn, the one
-that has waited longest first, and the journal is dropped as far as no series needs it. So a save
-costs about three times what changed, and the journal stays near half the size of the state.
+Each batch is appended to a journal. A checkpoint holds all of one series, and so makes earlier
+journal entries needless for that series. For each byte of journal, about two bytes of checkpoints
+are written, starting with the series that has gone longest without one. Entries that no series
+needs any more are deleted. So a save costs about three times what changed, and the journal stays
+near half the size of the state.
 """
 
 import math
@@ -42,16 +44,17 @@ T = TypeVar("T")
 _PACE = 2
 # A document counts as at least this many bytes, for the work of writing and reading it.
 _LEAST = 2048
-# A short journal is cheaper than checkpoints: these bytes for each series, within these bounds.
+# No checkpoints are written while the journal is short: under so many bytes for each series that it
+# names, with this least and greatest size in all.
 _SHORT, _SHORTEST, _LONGEST = 8192, 2**16, 2**23
 
 
 class Ledger:
-    def __init__(self, settings: Settings, records: Mapping[str, bytes]) -> None:
-        """Restore what the records hold. Raises StateError if they are damaged or too new."""
+    def __init__(self, settings: Settings, values: Mapping[str, bytes]) -> None:
+        """Restore what the values hold. Raises StateError if they are damaged or too new."""
         self._settings = settings
         self._stored: dict[str, object] | None = None  # the settings of the journal
-        self._documents = Documents(records)
+        self._documents = Documents(values)
         self._sequence = 0
         self._journal: deque[tuple[int, int]] = deque()  # each entry's number and size
         self._journal_size = self._credit = 0
@@ -59,21 +62,21 @@ class Ledger:
         self._waiting: OrderedDict[str, int] = OrderedDict()
         # Documents that are about no single series, by their names and still encoded.
         self.further = {
-            key.removeprefix(FURTHER): read(records, key, msgspec.Raw).copy()
+            key.removeprefix(FURTHER): read(values, key, msgspec.Raw).copy()
             for key in self._documents.parts
             if key.startswith(FURTHER)
         }
 
         # 1. Replay the journal under the settings that it was written under.
-        earlier = self._stored_settings(records)
+        earlier = self._stored_settings(values)
         self.engine = Engine(earlier)
         unread = {key for key in self._documents.parts if key.startswith(SERIES)}
-        self._replay(records, unread)
+        self._replay(values, unread)
         # 2. Move those series over to the present ones.
         self.reconfigure(settings)
         # 3. Load the other series. Those that the settings shape otherwise are saved as they now
         #    are, as at a reload, so that changing the settings back revives nothing.
-        names = [self._load(records, key)[0] for key in sorted(unread)]
+        names = [self._load(values, key)[0] for key in sorted(unread)]
         self._checkpoint_all(reshaped(names, earlier, settings))
 
     def apply(self, batch: Batch) -> Outcome:
@@ -154,7 +157,7 @@ class Ledger:
             self.put_document(name, document)
 
     def changes(self) -> dict[str, bytes | None]:
-        """Records to put, and to delete (None), since the last call. Save them all or none."""
+        """The values to store, or to delete (None), since the last call. Save all or none."""
         if self._journal_size < min(max(_SHORT * len(self._waiting), _SHORTEST), _LONGEST):
             self._credit = min(self._credit, 0)
         while self._waiting and self._credit > 0:
@@ -216,10 +219,10 @@ class Ledger:
         version = versions.FURTHER_DOCUMENTS if self.further else 1
         self._documents.put(SETTINGS, self._stored, version)
 
-    def _stored_settings(self, records: Mapping[str, bytes]) -> Settings:
+    def _stored_settings(self, values: Mapping[str, bytes]) -> Settings:
         if SETTINGS not in self._documents.parts:
             return self._settings
-        stored = upgrades.upgraded_settings(read(records, SETTINGS, dict[str, Any]))
+        stored = upgrades.upgraded_settings(read(values, SETTINGS, dict[str, Any]))
         try:
             earlier = Settings.model_validate(stored)
         except ValueError:  # its checksum is right, so they were valid where they were written
@@ -227,21 +230,21 @@ class Ledger:
         self._stored = _shaping(earlier)
         return earlier
 
-    def _load(self, records: Mapping[str, bytes], key: str) -> tuple[str, int]:
+    def _load(self, values: Mapping[str, bytes], key: str) -> tuple[str, int]:
         """Returns the series, and the last entry of the journal that its checkpoint includes."""
-        checkpoint = read(records, key, Checkpoint)
+        checkpoint = read(values, key, Checkpoint)
         self.engine.load(upgrades.upgraded_series(checkpoint.series))
         self._sequence = max(self._sequence, checkpoint.sequence)
         return checkpoint.series.name, checkpoint.sequence
 
-    def _replay(self, records: Mapping[str, bytes], unread: set[str]) -> None:
+    def _replay(self, values: Mapping[str, bytes], unread: set[str]) -> None:
         """Each series that the journal names is loaded when it is first met."""
 
         def load(name: str) -> int:
             if (key := series_key(name)) not in unread:
                 return 0
             unread.remove(key)
-            return self._load(records, key)[1]
+            return self._load(values, key)[1]
 
         saved_at = _SavedAt(load)
         removals: list[StreamKey] = []  # those in a row are done at once, for the cost of one
@@ -249,7 +252,7 @@ class Ledger:
         for sequence in sorted(int(key.removeprefix(JOURNAL)) for key in keys):
             if self._journal and sequence != self._journal[-1][0] + 1:
                 raise damaged(journal_key(sequence - 1), "it is missing")
-            entry = read(records, journal_key(sequence), Entry)
+            entry = read(values, journal_key(sequence), Entry)
             size = max(len(msgspec.msgpack.encode(entry)), _LEAST)
             if removals and not entry.removed:
                 self.engine.replay_removals(removals)
@@ -271,7 +274,7 @@ class Ledger:
         self.engine.replay_removals(removals)
 
     def _redo(self, entry: Entry, wanted: NDArray[np.bool_], mature: dict[str, float]) -> None:
-        """`wanted` says for each of its targets whether its rows are."""
+        """`wanted` says for each of the entry's targets whether its rows must be applied again."""
         if entry.batch:
             batch = entry.batch.batch()
             batch = batch if wanted.all() else batch.take(np.flatnonzero(wanted[batch.target]))
@@ -282,9 +285,9 @@ class Ledger:
 
 
 class _SavedAt(dict[Target, int]):
-    """For a stream or a series, the last entry that its checkpoint includes.
+    """For a stream or a series, the number of the last journal entry that its checkpoint includes.
 
-    A journal names millions, so each costs one look-up and no Python call.
+    A journal names millions of them. As a dict, each costs one look-up and no Python call.
     """
 
     BEHIND = -1  # in place of that entry, once the journal has gone past it
@@ -297,7 +300,7 @@ class _SavedAt(dict[Target, int]):
 
 
 def _names(targets: list[Target]) -> list[str]:
-    """Of their series, with no call for each."""
+    """The names of their series. This is `series_of`, without the cost of a call for each."""
     return [target if type(target) is str else target.series for target in targets]  # type: ignore[union-attr]
 
 

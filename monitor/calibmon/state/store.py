@@ -1,4 +1,4 @@
-"""The SQLite file that holds the ledger's records and the sources' positions."""
+"""The SQLite file that holds the ledger's values and the sources' positions."""
 
 import json
 import os
@@ -15,10 +15,10 @@ from calibmon.state.checksums import Checksums, checksum_of
 T = TypeVar("T")
 
 FILE_NAME = "calibmon.db"
-STORE_VERSION = 1  # of the tables below; each record carries a version of its own
+STORE_VERSION = 1  # of the tables below; each value carries a version of its own
 APPLICATION_ID = int.from_bytes(b"CALM")
 
-# `head` has one row. Its checksum covers the positions and every record, so that a record
+# `head` has one row. Its checksum covers the positions and every value, so that a value
 # which is lost, altered or out of date is noticed, though each is valid taken alone.
 _SCHEMA = f"""
     PRAGMA application_id = {APPLICATION_ID};
@@ -51,13 +51,15 @@ class Store:
         self._db = self._lock()
 
     def records(self) -> Mapping[str, bytes]:
-        """Verify everything. Values are read again on demand, so they are never all in memory."""
+        """Verify the table of this name, and give its values by their keys.
+
+        They are read again on demand, so they are never all in memory.
+        """
         try:
             (verdict,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
             if verdict != "ok":
                 raise self._damaged(verdict.splitlines()[-1])
-            records = self._db.execute("SELECT key, value FROM records")
-            self._checksums = Checksums(records)
+            self._checksums = Checksums(self._db.execute("SELECT key, value FROM records"))
             [(positions, checksum)] = self._db.execute("SELECT positions, checksum FROM head")
             if checksum != self._checksums.total + checksum_of(positions.encode()):
                 raise self._damaged("records are missing or altered")
@@ -71,7 +73,7 @@ class Store:
         return dict(self._positions)
 
     def save(self, changes: Mapping[str, bytes | None], positions: Mapping[str, str]) -> None:
-        """Put records (None deletes) and update positions: durably, and all or nothing."""
+        """Put values (None deletes) and update positions: durably, and all or nothing."""
         puts = [(key, value) for key, value in changes.items() if value is not None]
         deletes = [key for key, value in changes.items() if value is None]
         merged = self._positions | dict(positions)
