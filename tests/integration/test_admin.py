@@ -162,3 +162,17 @@ def test_a_terminal_gets_users_text_as_text_and_is_asked_first(service):
     assert service.scrape().samples("calibmon_pairs", series=series)
     assert "Removed" in on_a_terminal(service, "remove", "--series", "tty*", typed=b"y\n")
     assert not service.scrape().samples("calibmon_pairs", series=series)
+
+
+def test_remove_frees_a_series_that_has_no_stream_and_tags_choose_streams(tmp_path):
+    with Service(tmp_path, {"monitors": [{"tags": "{site}/{variable}"}]}) as service:
+        for name in "a/wind", "b/wind":
+            send(service, *weather(name, range(3)))
+        send(service, [], weather("a/wnid", range(3))[1])
+        assert service.scrape().value("calibmon_pending", side="verification") == 3
+        done = call(service, "remove", "--series", "a/wnid", "--yes")
+        assert done.stdout == 'Removed {series="a/wnid"}, which had no stream\n', done.stderr
+        assert service.scrape().value("calibmon_pending", side="verification") == 0
+        assert call(service, "remove", "--tag", "site=b", "--yes").returncode == 0
+        left = service.scrape().samples("calibmon_pairs")
+        assert {labels["series"] for labels, _ in left} == {"a/wind"}

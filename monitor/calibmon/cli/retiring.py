@@ -48,7 +48,7 @@ def remove(
                 raise
             streams = []
         # The very name of a series means only that one, whatever characters it holds.
-        if labels["series"] in (each.labels["series"] for each in streams + bare):
+        if any(each.labels["series"] == labels["series"] for each in streams + bare):
             streams = [each for each in streams if each.labels["series"] == labels["series"]]
             bare = [each for each in bare if each.labels["series"] == labels["series"]]
         if _agreed(streams + bare, "removing", "Remove {} for good?", yes, dry_run):

@@ -49,6 +49,12 @@ class Forwarder:
             return self._trouble
         return reader.trouble if reader.answered else "connecting to Kafka"
 
+    def stalled(self) -> str | None:
+        """What keeps the inputs from being read, as in `Telemetry.set_stalled`."""
+        if self._reader and self._reader.trouble:
+            return "registry"
+        return "kafka" if self.unready() else None
+
     def forward(self, survey: Survey, active: Mapping[int, Shard]) -> Iterator[Outgoing]:
         """Read new messages, and yield their records for the partitions of their series.
 
@@ -75,7 +81,7 @@ class Forwarder:
         self._mark_at = time.monotonic() + 2 * MARK_EVERY  # each costs every member a transaction
         spans = survey.inputs(owners)
         if self._context.settings().needs_marks() and same_partitions(self.spans, spans):
-            caught_up = getattr(self._reader, "caught_up", {})
+            caught_up = self._reader.caught_up if self._reader else {}
             value = pack_batch(mark(self._kafka, caught_up, {p.topic for p in spans}, owners))
             for number in range(self._kafka.group.partitions):
                 yield Outgoing(TopicPartition(self._kafka.records_topic, number), None, value)

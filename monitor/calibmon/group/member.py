@@ -57,6 +57,9 @@ class Member:
             return f"restoring {left} of {len(self._assignment.numbers)} partitions"
         return self._forwarder.unready()
 
+    def stalled(self) -> str | None:
+        return self._forwarder.stalled()
+
     def owns(self, number: int) -> bool:
         return bool(self._assignment and number in self._assignment.numbers)
 

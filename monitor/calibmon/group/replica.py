@@ -84,7 +84,11 @@ class Replica(Worker):
     def unhealthy(self) -> str | None:
         if not self._thread.ident or self._stop.is_set():
             return None
-        return self._stuck() if self._thread.is_alive() else "the engine has failed"
+        if not self._thread.is_alive():
+            return "the engine has failed"
+        if not self._watcher.survey:  # it may be waiting for the brokers, and a restart is no help
+            self._beat()
+        return self._watcher.unhealthy() or self._stuck()
 
     def starting(self) -> None:
         return None
@@ -131,12 +135,14 @@ class Replica(Worker):
                 # kafka-python raises other errors too. One that keeps coming back is a fault here.
                 log.exception("the round has failed")
                 self._trouble.set(f"a round has failed with {type(error).__name__}")
-                surprises.append(time.monotonic())
+                if self._watcher.survey:  # or else it may come from the brokers' outage
+                    surprises.append(time.monotonic())
                 if len(surprises) == 3 and surprises[-1] - surprises[0] < 300:
                     return
             finally:
                 joined, self._member, self._waiting = bool(self._member), None, "joining the group"
                 refuse(self._inbox.take_calls(), self.unready() or MOVING)
+            self._tell_if_stalled()
             if not joined or time.monotonic() > began + 2 * LONGEST_PAUSE:
                 pause = 1.0
             self._stop.wait(pause)
@@ -171,8 +177,14 @@ class Replica(Worker):
             finally:
                 refuse(calls, self.unready() or MOVING)
             self._waiting = member.unready()
+            self._tell_if_stalled()
             if assigned:
                 self._inbox.wait(began + ROUND - time.monotonic())
+
+    def _tell_if_stalled(self) -> None:
+        cause = self._member.stalled() if self._member else None
+        is_away = self._watcher.trouble.reason or self._trouble.reason
+        self._telemetry.set_stalled(cause or ("kafka" if is_away else None))
 
     def _ledger_of(self, series: str) -> Shard | None:
         assert self._member

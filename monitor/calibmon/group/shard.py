@@ -8,18 +8,22 @@ from kafka import TopicPartition
 from calibmon.config.settings import Settings
 from calibmon.group.routing import READS
 from calibmon.group.writer import Outgoing
-from calibmon.model.records import series_of
+from calibmon.model.records import Batch, Rejection, series_of
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.sources.kafka.chunks import Chunk, unpack
 from calibmon.sources.kafka.positions import Span, of_side, of_topic, position
 from calibmon.state.checksums import Checksums
-from calibmon.state.format import StateError, unpack_batch
+from calibmon.state.format import DamagedError, StateError, unpack_batch
 from calibmon.state.ledger import Ledger
 from calibmon.telemetry import Telemetry
 
 # Beside the ledger's values, each partition holds one under this key. Every save rewrites it.
 HEAD = "group"
 HEAD_VERSION = 1
+
+_FOREIGN = Rejection(
+    "forecast", "unreadable", "no replica has written this; send only to the input topics", 0
+)
 
 
 class Shard(LiveLedger):
@@ -57,12 +61,17 @@ class Shard(LiveLedger):
         """Apply messages of the records topic."""
         self.advance(position(self.source, span, chunks[-1].offset + 1, chunks[-1].epoch))
         messages = unpack(chunks)
-        batches = [unpack_batch(value or b"") for value in messages.values()]
+        batches = []
+        for offset, value in zip(messages.offsets, messages.values(), strict=True):
+            try:
+                batches.append(unpack_batch(value or b""))
+            except DamagedError:  # a restart would only meet it again
+                batches.append(Batch.empty())
+                telemetry.reject(_FOREIGN, self._place(offset))
 
         def origin(which: int, row: int) -> str:
             series = series_of(batches[which].targets[batches[which].target[row]])
-            place = f"partition {self.number}, offset {messages.offsets[which]}"
-            return f"topic {self.source.topic}, {place}, series {series}"
+            return f"{self._place(messages.offsets[which])}, series {series}"
 
         self.apply(batches, origin, telemetry)
 
@@ -78,6 +87,9 @@ class Shard(LiveLedger):
         }
         values = [*changes.items(), (HEAD, json.dumps(head).encode())]
         return [Outgoing(self.home, key.encode(), value) for key, value in values]
+
+    def _place(self, offset: int) -> str:
+        return f"topic {self.source.topic}, partition {self.number}, offset {offset}"
 
     def _changed(self) -> None:
         self.unsaved = self.outdated = True

@@ -30,6 +30,10 @@ class StateError(Exception):
     """Stored state cannot be read; the message says why."""
 
 
+class DamagedError(StateError):
+    """It is not what any release writes."""
+
+
 class StoredBatch(msgspec.Struct, omit_defaults=True, gc=False):
     targets: list[Target]
     target: bytes  # int32
@@ -106,7 +110,7 @@ def unseal(what: str, part: Callable[[int], bytes | None], kind: type[T]) -> T:
 
 
 def damaged(what: str, cause: str) -> StateError:
-    return StateError(
+    return DamagedError(
         f"the stored state is damaged at {what}: {cause}. Nothing was changed. Restore a backup."
     )
 
