@@ -155,7 +155,7 @@ def test_a_terminal_gets_users_text_as_text_and_is_asked_first(service):
     service.wait_for(lambda scrape: scrape.samples("calibmon_pairs", series=series))
     _, line = on_a_terminal(service, "export", "--series", series).splitlines()
     assert line.startswith(r'"é\x1b]0;title\x07""\r\nforged,\u202e","2001')
-    assert "\x1b]0;title" in call(service, "export", "--series", series).stdout
+    assert r"\x1b]0;title" in call(service, "export", "--series", series).stdout
 
     shown = on_a_terminal(service, "remove", "--series", "tty*", typed=b"n\n")
     assert r'{series="tty\u001b[2J\u009b", model="default", kind="mean"}' in shown

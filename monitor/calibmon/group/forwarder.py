@@ -82,7 +82,9 @@ class Forwarder:
         spans = survey.inputs(owners)
         if self._context.settings().needs_marks() and same_partitions(self.spans, spans):
             caught_up = self._reader.caught_up if self._reader else {}
-            value = pack_batch(mark(self._kafka, caught_up, {p.topic for p in spans}, owners))
+            # A topic that is missing or has no leader is not caught up.
+            topics = self._kafka.named_topics() | {partition.topic for partition in spans}
+            value = pack_batch(mark(self._kafka, caught_up, topics, owners))
             for number in range(self._kafka.group.partitions):
                 yield Outgoing(TopicPartition(self._kafka.records_topic, number), None, value)
             for shard in owners.values():
