@@ -164,7 +164,7 @@ def test_a_terminal_gets_users_text_as_text_and_is_asked_first(service):
     assert not service.scrape().samples("calibmon_pairs", series=series)
 
 
-def test_remove_frees_a_series_that_has_no_stream_and_tags_choose_streams(tmp_path):
+def test_remove_frees_a_series_that_has_no_stream_and_refuses_an_unknown_tag(tmp_path):
     with Service(tmp_path, {"monitors": [{"tags": "{site}/{variable}"}]}) as service:
         for name in "a/wind", "b/wind":
             send(service, *weather(name, range(3)))
@@ -173,6 +173,7 @@ def test_remove_frees_a_series_that_has_no_stream_and_tags_choose_streams(tmp_pa
         done = call(service, "remove", "--series", "a/wnid", "--yes")
         assert done.stdout == 'Removed {series="a/wnid"}, which had no stream\n', done.stderr
         assert service.scrape().value("calibmon_pending", side="verification") == 0
-        assert call(service, "remove", "--tag", "site=b", "--yes").returncode == 0
+        done = call(service, "remove", "--tag", "region=b", "--yes")
+        assert (done.returncode, "there is no tag 'region'" in done.stderr) == (2, True)
         left = service.scrape().samples("calibmon_pairs")
-        assert {labels["series"] for labels, _ in left} == {"a/wind"}
+        assert {labels["series"] for labels, _ in left} == {"a/wind", "b/wind"}

@@ -55,7 +55,7 @@ class Join(Section):
             return "a step needs a tolerance, or aggregate"
         if not self.step and self.tolerance is not None:
             return "a tolerance needs a step"
-        if not self.step and "shift" not in self.model_fields_set:
+        if not (self.step or self.shift):
             return "give a step with a tolerance or aggregate, or a shift"
         return None
 

@@ -47,7 +47,9 @@ class Engine:
         """Join a batch and update the windows. `now` is in epoch seconds. Call `mature` next."""
         registry, evicted_before = self.registry, queues.evicted(self.registry)
         # 1. Open the streams and series that are new, and set aside the rows that are refused.
+        with_classes = len(registry.classes)
         owners, refusals = registry.admit(batch.targets, limited=True)
+        unnamed = words.count_waiting_unnamed(registry, with_classes)
         words.remember(registry, batch)
         rejections = refusing.of_targets(batch, refusals)
         rejections += refusing.of_words(batch, words.misplaced(registry, batch), registry.words)
@@ -69,7 +71,7 @@ class Engine:
         misfits = {int(rows[row]): value for row, value in joined.misfits.items()}
         rejections += refusing.of_misfits(batch, misfits, registry.words)
         rejections.sort(key=lambda rejection: rejection.index)
-        unnamed = words.count_unnamed(registry, admitted)
+        unnamed += words.count_unnamed(registry, admitted)
         return Outcome(
             rejections,
             evicted,

@@ -1,8 +1,11 @@
 """Verifications that are words: which a series can take, and which name no class of it."""
 
+from itertools import islice
+
 import numpy as np
 from numpy.typing import NDArray
 
+from calibmon.heap import waiting
 from calibmon.heap.registry import Registry
 from calibmon.model.outcomes import is_word
 from calibmon.model.records import Batch
@@ -31,6 +34,18 @@ def misplaced(registry: Registry, batch: Batch) -> NDArray[np.intp]:
         for name in batch.targets
     ]
     return rows.compress(np.array(needs_numbers)[batch.target[rows]])
+
+
+def count_waiting_unnamed(registry: Registry, known: int) -> int:
+    """As `count_unnamed`, among what waits in the series that have just got their first classes.
+
+    `known` is how many series had classes before.
+    """
+    count = 0
+    for name in islice(reversed(registry.classes), len(registry.classes) - known):
+        values = waiting.verifications(registry, name)
+        count += np.count_nonzero(~np.isin(values, list(registry.classes[name])))
+    return int(count)
 
 
 def count_unnamed(registry: Registry, batch: Batch) -> int:

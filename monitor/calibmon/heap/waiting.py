@@ -1,4 +1,4 @@
-"""Reads a series' waiting forecasts, and sets how far they are mature."""
+"""Reads a series' waiting records, and sets how far they are mature."""
 
 import math
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from calibmon.heap.checkpoints import RECORD, Rows
 from calibmon.heap.registry import Registry
+from calibmon.heap.transfer import dump_queue
 from calibmon.model.records import Batch, Floats, StreamKey
 from calibmon_kernels import storage
 from calibmon_kernels.cases import LENGTH_MASK
@@ -33,6 +34,12 @@ def progress(registry: Registry, name: str) -> Progress:
     }
     is_crowded = 2 * max(counts.values(), default=0) > series.unmatched.limit
     return Progress(series.mature, series.newest, counts, is_crowded)
+
+
+def verifications(registry: Registry, name: str) -> Floats:
+    """The values of those that have met no forecast."""
+    queue = registry.memory.view(Series, -registry.owners[name]).unmatched
+    return dump_queue(registry.memory, queue).column(1)
 
 
 def set_mature(registry: Registry, name: str, time: float) -> None:

@@ -50,7 +50,7 @@ def verify(
 
 def verifications(monitor: MonitorSettings, time: Floats, value: Floats) -> tuple[Floats, Floats]:
     """What `join` makes of a series' verifications, in order of time."""
-    join = monitor.join or Join(shift=0)
+    join = monitor.join or Join.model_construct()
     time, last = np.unique((time + join.shift)[::-1], return_index=True)  # the last counts
     value = value[::-1][last]
     time, value = time[~np.isnan(value)], value[~np.isnan(value)]

@@ -40,9 +40,10 @@ def test_a_class_is_tested_on_whether_it_came_true_whatever_the_monitor_does_to_
     assert StreamKey.from_labels(LOGIN.labels()) == LOGIN
 
 
-def test_a_class_that_no_forecast_named_is_counted_and_shown():
-    engine = Engine(settings())
-    assert engine.apply(words((LOGIN, 0, 0.5), ("s", 0, "Login"))).unnamed_classes == 1
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_class_that_no_forecast_named_is_counted_and_shown(order):
+    engine, sent = Engine(settings()), [(LOGIN, 0, 0.5), ("s", 0, "Login")][::order]
+    assert sum(engine.apply(words(record)).unnamed_classes for record in sent) == 1
     status = engine.status(LOGIN)
     assert status.pairs.observed.tolist() == [0]
     assert [(d.cause, "'Login'" in d.sentence) for d in status.doubts] == [("unnamed_class", True)]

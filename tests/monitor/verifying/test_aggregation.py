@@ -159,6 +159,7 @@ def test_steps_that_are_never_complete_are_named():
     ("monitor", "words"),
     [
         ({"join": {}}, "give a step"),
+        ({"join": {"shift": 0}}, "give a step"),
         ({"join": {"step": "1h"}}, "needs a tolerance"),
         ({"join": {"aggregate": "sum"}}, "needs a step"),
         ({"join": {"shift": "1h", "tolerance": "1m"}}, "needs a step"),
@@ -189,3 +190,22 @@ def test_the_first_and_the_last_date_that_can_be_sent_do_no_harm():
     times = [parse_time("1000-01-01"), parse_time("9998-12-31")]
     join = {"step": "36500d", "aggregate": "sum", "zone": "Pacific/Apia"}
     assert aggregated([(time, 1) for time in times], times, join=join) == {}
+
+
+def test_every_setting_is_stored_so_that_the_next_start_can_read_it():
+    days = {"step": "1d", "zone": "+05:30", "offset": "6h", "label": "end", "shift": "-90m"}
+    config, store = (
+        settings(
+            join=SUMS | days | {"tolerance": 0},
+            clip=[0, 1],
+            maturity={"after": 0, "default": 0},
+            outcomes={True: 1, "lost": 0},
+        ),
+        {},
+    )
+    ledger = Ledger(config, store)
+    ledger.apply(batch([(MEAN, 0, 2), ("s", 0, 3)]))
+    save(ledger, store)
+    restarted = Ledger(config, store)
+    assert restarted.changes() == {}
+    assert_same(restarted.engine, ledger.engine)
