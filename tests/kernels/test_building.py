@@ -26,4 +26,4 @@ def test_a_loaded_window_is_the_same(kind, level, digits, size):
             engine.apply(batch(paired(key, y[start:end], f[start:end], start)))
         expected = rows(running)[key, size][FIELDS].item()
         assert rows(loaded)[key, size][FIELDS].item() == pytest.approx(expected, nan_ok=True)
-        assert_holds(loaded.registry.memory, loaded._registry.owners[key], f[end - size : end])
+        assert_holds(loaded.registry.memory, loaded.registry.owners[key], f[end - size : end])

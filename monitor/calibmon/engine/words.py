@@ -44,8 +44,8 @@ def count_waiting_unnamed(registry: Registry, known: int) -> int:
     count = 0
     for name in islice(reversed(registry.classes), len(registry.classes) - known):
         values = waiting.verifications(registry, name)
-        count += np.count_nonzero(~np.isin(values, list(registry.classes[name])))
-    return int(count)
+        count += len(values) - int(np.isin(values, list(registry.classes[name])).sum())
+    return count
 
 
 def count_unnamed(registry: Registry, batch: Batch) -> int:
