@@ -9,6 +9,7 @@ import numpy as np
 from calibmon.model.kinds import KINDS
 from calibmon.model.records import Floats
 from calibmon.stats.ranked import Places, RankedPairs, cut
+from calibmon.support.text import figure
 
 _CELLS = 200
 _LEAST_SHARE = 0.05
@@ -108,7 +109,7 @@ def _where(pairs: RankedPairs, start: int, end: int) -> str:
         return "all widths" if widths else "all forecasts"
     subject = "widths " * widths
     if f[start] == f[end - 1]:
-        return f"{subject}at {f[start]:.6g}"
+        return f"{subject}at {figure(f[start], 6)}"
     low, at_low = _bound(f, start, ROUND_FLOOR)
     high, at_high = _bound(f, end - 1, ROUND_CEILING)
     if start == 0:
@@ -126,8 +127,15 @@ def _bound(rising: Floats, place: int, rounding: str) -> tuple[str, bool]:
     value, reach = float(rising[place]), len(rising) // 40 + 1
     near = rising[max(place - reach, 0)], rising[min(place + reach, len(rising) - 1)]
     step = min(float(near[1] - near[0]) or math.inf, abs(value) / 10 or math.inf)
-    text = _rounded(value, step, rounding)
-    return text, math.isclose(float(text), value, rel_tol=1e-7)
+    # The bound must not take in the next forecast outside, unless that needs many more digits.
+    beside = place + (1 if rounding == ROUND_CEILING else -1)
+    gap = abs(rising[beside] - value) if 0 <= beside < len(rising) else 0.0
+    for finer in (1, 10, 100, 1000):
+        text = _rounded(value, step / finer, rounding)
+        bound = float(text.replace(",", ""))
+        if not gap or abs(bound - value) < gap:
+            break
+    return text, math.isclose(bound, value, rel_tol=1e-7)
 
 
 def _figures(pairs: RankedPairs, forecast: float, observed: float, n: int) -> str:
@@ -157,4 +165,4 @@ def _rounded(number: float, step: float, rounding: str = ROUND_HALF_EVEN) -> str
         return "0"
     exact = Decimal(f"{number:.9e}")
     power = max(math.floor(math.log10(step)) if 0 < step < math.inf else -99, exact.adjusted() - 9)
-    return f"{float(exact.quantize(Decimal(1).scaleb(power), rounding)) + 0.0:.10g}"
+    return figure(float(exact.quantize(Decimal(1).scaleb(power), rounding)), 10)

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +108,12 @@ def test_the_figures_are_those_of_the_range_in_any_order(pairs, level):
         assert find(rank_pairs(kind, y[::-1], f[::-1], level)).n == finding.n
     else:
         assert finding.observed == pytest.approx(y[inside].mean(), abs=1e-9 * abs(y).max())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_bound_as_it_is_written_parts_the_run_from_the_rest(seed):
+    random = np.random.default_rng(seed)
+    f = random.normal(17_000, 3000, 700)
+    result = reliability_test(f + random.normal(size=700) + 3 * (f > 17_260), f)
+    bound = re.match(r"above (\d\d,\d{3}[.\d]*):", result.finding.sentence)[1]
+    assert np.count_nonzero(f > float(bound.replace(",", ""))) == result.finding.n
