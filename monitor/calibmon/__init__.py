@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from calibmon.heap.rolling import RollingTest, Track
     from calibmon.replaying import Replay, replay
+    from calibmon.stats.comparison import Comparison, compare
     from calibmon.stats.single import Result, reliability_test
     from calibmon.stats.wiener import wiener_sup_sf
 
 __all__ = [
+    "Comparison",
     "Replay",
     "Result",
     "RollingTest",
     "Track",
+    "compare",
     "reliability_test",
     "replay",
     "wiener_sup_sf",
@@ -21,10 +24,12 @@ __all__ = [
 
 # Loaded on first use, so that `calibmon --help` does not wait for SciPy and Numba.
 _HOMES = {
+    "Comparison": "stats.comparison",
     "Replay": "replaying",
     "Result": "stats.single",
     "RollingTest": "heap.rolling",
     "Track": "heap.rolling",
+    "compare": "stats.comparison",
     "reliability_test": "stats.single",
     "replay": "replaying",
     "wiener_sup_sf": "stats.wiener",

@@ -65,20 +65,28 @@ def pairs(
 
     A threshold turns the verifications into 0 and 1. An interval that lacks a bound has no lower.
     """
-    y, upper = _values("observed", observed), None
-    if KINDS[kind].has_bounds:
-        f, upper = _bounds(forecast, len(y))
-    else:
-        f = _values("forecast", forecast, len(y), unbounded=KINDS[kind].has_level)
+    y = _values("observed", observed)
+    f, upper = forecasts(forecast, kind, len(y))
     if KINDS[kind].of_event:
-        f = without_noise(f)
-        refuse("forecast", f, (f < 0) | (f > 1), "a probability, from 0 to 1")
         if threshold is None:
             other = (y != 0) & (y != 1) & ~np.isnan(y)
             refuse("observed", y, other, "0 or 1, unless a threshold defines the event")
         else:
             y = np.where(np.isnan(y), np.nan, happened(y, *_event(threshold)))
     return y, f, upper
+
+
+def forecasts(
+    forecast: ArrayLike, kind: Kind, length: int | None = None
+) -> tuple[Floats, Floats | None]:
+    """Valid forecasts and, for intervals, their upper bounds."""
+    if KINDS[kind].has_bounds:
+        return _bounds(forecast, length)
+    f = _values("forecast", forecast, length, unbounded=KINDS[kind].has_level)
+    if KINDS[kind].of_event:
+        f = without_noise(f)
+        refuse("forecast", f, (f < 0) | (f > 1), "a probability, from 0 to 1")
+    return f, None
 
 
 def _values(name: str, values: Any, length: int | None = None, unbounded: bool = False) -> Floats:
@@ -90,7 +98,7 @@ def _values(name: str, values: Any, length: int | None = None, unbounded: bool =
     return numbers
 
 
-def _bounds(forecast: Any, length: int) -> tuple[Floats, Floats]:
+def _bounds(forecast: Any, length: int | None) -> tuple[Floats, Floats]:
     if not (isinstance(forecast, tuple) and len(forecast) == 2):
         table = forecast.iloc if hasattr(forecast, "iloc") else np.asanyarray(forecast)
         if np.shape(forecast)[1:] != (2,):
@@ -100,7 +108,7 @@ def _bounds(forecast: Any, length: int) -> tuple[Floats, Floats]:
             )
         forecast = table[:, 0], table[:, 1]
     lower = _values("lower", forecast[0], length, unbounded=True)
-    upper = _values("upper", forecast[1], length, unbounded=True)
+    upper = _values("upper", forecast[1], len(lower), unbounded=True)
     refuse("lower", lower, lower > upper, "at most the upper bound")
     return np.where(np.isnan(upper), np.nan, lower), upper
 

@@ -4,23 +4,28 @@ This is the CORP method of Dimitriadis, Gneiting and Jordan: the isotonic regres
 verification on the forecast.
 """
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from calibmon.model.kinds import KINDS
+from calibmon.model.kinds import KINDS, Kind
 from calibmon.model.records import Floats
-from calibmon.stats.ranked import Places, RankedPairs, cut
-from calibmon.stats.scores import constant_score
+from calibmon.stats import inputs
+from calibmon.stats.ranked import Places, RankedPairs, cut, rank_pairs
+from calibmon.stats.residuals import TestedPairs
+from calibmon.stats.scores import constant_score, scores
 
 BAND = 0.9  # of reliable curves, at each forecast, this share lies within the band
+WORTHWHILE = 0.01  # recalibration is advised from this gain on
 _MOST_POINTS = 400
 _MOST_FOR_QUANTILES = 2**16  # each halving of the candidates costs a pass over the pairs
 _MOST_RESAMPLED = 1000
 _RESAMPLES = 100
+_FEWEST_FOR_GAIN, _PERIODS = 40, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,21 @@ class Diagram:
         """What reliable forecasts show on average, from noise alone."""
         return self._resampled[2]
 
+    def recalibrate(self, forecasts: ArrayLike) -> Floats:
+        """What the curve makes of new forecasts. Intervals keep their centres, in rows of two."""
+        kind = self._ranked.kind
+        values, upper = inputs.forecasts(forecasts, kind)
+        values, upper = _apply(self.forecast, self.recalibrated, kind, values, upper)
+        return values if upper is None else np.column_stack([values, upper])
+
+    @cached_property
+    def gain(self) -> float:
+        """The share of the score that a fit to the earlier pairs saves on the later ones.
+
+        It is below 0 if that does harm in any of four periods, and NaN with too few pairs to tell.
+        """
+        return _later_gain(self._ranked.given)
+
     @cached_property
     def _resampled(self) -> tuple[Floats, Floats, float]:
         return _band(self._ranked, self.forecast)
@@ -63,6 +83,15 @@ def diagram(pairs: RankedPairs) -> Diagram | None:
     if not len(pairs):
         return None
     f, fitted = pairs.forecast, recalibrated(pairs)
+    score, least = (_score(pairs, values) for values in (f, fitted))
+    uncertainty = constant_score(pairs.given)
+    gain = max(score - least, 0.0)
+    split = gain, uncertainty - (score - gain), uncertainty
+    return Diagram(*_curve(f, fitted), score, *split, pairs)
+
+
+def _curve(f: Floats, fitted: Floats) -> tuple[Floats, Floats, NDArray[np.intp]]:
+    """The forecast, its fit and the number of pairs at each point."""
     edges = cut(f, _MOST_POINTS)
     sizes = np.diff(edges)
 
@@ -70,11 +99,39 @@ def diagram(pairs: RankedPairs) -> Diagram | None:
         means = np.add.reduceat(values, edges[:-1]) / sizes
         return np.clip(means, values[edges[:-1]], values[edges[1:] - 1])
 
-    score, least = (_score(pairs, values) for values in (f, fitted))
-    uncertainty = constant_score(pairs.given)
-    gain = max(score - least, 0.0)
-    split = gain, uncertainty - (score - gain), uncertainty
-    return Diagram(at_points(f), at_points(fitted), sizes, score, *split, pairs)
+    return at_points(f), at_points(fitted), sizes
+
+
+def _apply(
+    points: Floats, curve: Floats, kind: Kind, forecast: Floats, upper: Floats | None
+) -> tuple[Floats, Floats | None]:
+    """Beyond its ends the curve goes on beside the diagonal; for probabilities it stays level."""
+    if KINDS[kind].of_event:
+        return np.interp(forecast, points, curve), None
+    x = forecast if upper is None else upper - forecast
+    mended = np.interp(x, points, curve) + (x - np.clip(x, points[0], points[-1]))
+    if upper is None:
+        return mended, None
+    more = (np.maximum(mended, 0) - x) / 2
+    return forecast - more, upper + more
+
+
+def _later_gain(pairs: TestedPairs) -> float:
+    """Each of the last periods is recalibrated by a fit to all the pairs before it."""
+    if len(pairs) < _FEWEST_FOR_GAIN:
+        return math.nan
+    before, after = [], []
+    for start, end in pairwise(np.linspace(len(pairs) / 2, len(pairs), _PERIODS + 1).astype(int)):
+        past, later = pairs.take(slice(start)), pairs.take(slice(start, end))
+        ranked = rank_pairs(past.kind, past.observed, past.forecast, past.level, past.upper)
+        points, curve, _ = _curve(ranked.forecast, recalibrated(ranked))
+        mended, upper = _apply(points, curve, pairs.kind, later.forecast, later.upper)
+        before.append(scores(later).sum())
+        after.append(scores(replace(later, forecast=mended, upper=upper)).sum())
+    # A fault that comes and goes is gone by the time it is mended, so every period must gain.
+    harms = [1 - new / old for old, new in zip(before, after, strict=True) if new > old > 0]
+    overall = 1 - sum(after) / sum(before) if sum(before) else 0.0
+    return float(min(overall, max(harms, default=overall)))
 
 
 def recalibrated(pairs: RankedPairs) -> Floats:

@@ -30,7 +30,7 @@ class TestedPairs:
         upper = self.forecast if self.upper is None else self.upper
         return (np.maximum(-self.forecast, upper) >= LARGEST_VALUE) & (self.level is not None)
 
-    def take(self, rows: NDArray[np.bool_]) -> "TestedPairs":
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "TestedPairs":
         level = self.level[rows] if self.level is not None and self.level.ndim else self.level
         upper = None if self.upper is None else self.upper[rows]
         return TestedPairs(self.kind, self.observed[rows], self.forecast[rows], level, upper)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from calibmon.model.kinds import Kind
 from calibmon.model.records import LARGEST_VALUE, Floats
-from calibmon.stats import inputs, scores, wild
+from calibmon.stats import clusters as clustering
+from calibmon.stats import exceedances, inputs, scores, wild
 from calibmon.stats.diagnosis import describe, explain
 from calibmon.stats.finding import Finding, find
 from calibmon.stats.isotonic import Diagram, diagram
@@ -45,7 +46,12 @@ class Result:
     dominating: tuple[int, ...] = ()
     statistic_without: float = math.nan  # τ of the other pairs
     coverage: float = math.nan  # of intervals: the share of verifications that they hold
-    _sample: TestedPairs | None = field(default=None, repr=False)
+    # Of quantiles: the verifications beyond them, towards the nearer end, and how many were due.
+    exceptions: int | None = None
+    expected_exceptions: float = math.nan
+    exceptions_p_value: float = math.nan  # the binomial chance of as many or more
+    zone: exceedances.Zone | None = None  # Basel's
+    _sample: TestedPairs | None = field(default=None, repr=False)  # oldest first
 
     @property
     def testable(self) -> bool:
@@ -61,6 +67,8 @@ class Result:
                 f"the error at place {place} {which} the rest, and may hide any fault; "
                 f"the other pairs give τ = {self.statistic_without:.3g}"
             )
+        if self.reason == "too_few_clusters":
+            return f"the pairs lie in fewer than {clustering.FEWEST_CLUSTERS} clusters"
         peak = self.peak_forecast, self.peak_deviation
         return explain(self.reason) or describe(self.kind, *peak, self.bias, self.coverage)
 
@@ -84,6 +92,13 @@ class Result:
         """The reliability diagram, whose curve is the recalibrated forecast. None without pairs."""
         return diagram(self._ranked) if self._ranked else None
 
+    @property
+    def exception_forecasts(self) -> Floats:
+        """The quantiles that were exceeded."""
+        if not self._sample or self.kind != "quantile":
+            return np.empty(0)
+        return self._sample.forecast[exceedances.exceeded(self._sample)]
+
     @cached_property
     def _ranked(self) -> RankedPairs | None:
         if not (sample := self._sample):
@@ -104,6 +119,7 @@ def reliability_test(
     valid_time: ArrayLike | None = None,
     lead: Any = None,
     sort_by: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
 ) -> Result:
     """Bröcker's uniform reliability test: τ_n = max|V_n|, and p = P(sup|B| > τ_n).
 
@@ -125,6 +141,8 @@ def reliability_test(
             and less than this number or timedelta.
         sort_by: For intervals, what to sort by in place of the width. Those from an ensemble need
             the standard deviation of the members and the verification together.
+        clusters: A label for each pair. Pairs with one label may share a shock, as the places of
+            one valid time do. `lead_steps` then counts clusters.
 
     Raises:
         ValueError: An argument or a value is invalid; the message names it.
@@ -145,35 +163,65 @@ def reliability_test(
     y, f, upper = inputs.pairs(observed, forecast, kind, threshold)
     complete = ~(np.isnan(y) | np.isnan(f))
     key = inputs.sort_key(sort_by, f, upper, complete)
-    time, reach = _times(len(y), inputs.check_count("lead_steps", lead_steps, 1), valid_time, lead)
+    steps = inputs.check_count("lead_steps", lead_steps, 1)
+    time, reach = _times(len(y), steps, valid_time, lead)
     # A copy, since some figures are worked out later, when the arguments may have changed.
     sample = TestedPairs(kind, y, f, inputs.levels(level, complete), upper).take(complete)
     dropped = len(y) - len(sample)
+    codes = None if clusters is None else clustering.number(clusters, len(y), complete)
     if not sample:
         nan, none = math.nan, np.empty(0)
         return Result(kind, 0, dropped, nan, nan, none, none, nan, nan, nan, nan, "too_few_pairs")
     if dropped:
         key, time = key[complete], None if time is None else time[complete]
-    result = replace(_test(sample, key, time, reach), dropped=dropped)
+    oldest_first = sample
+    if valid_time is not None and time is not None and (time[1:] < time[:-1]).any():
+        oldest_first = sample.take(np.argsort(time, kind="stable"))
+    if codes is not None and time is not None and steps > 1:
+        time = _places_of_clusters(codes, time)
+    time = time if reach else None
+    result = replace(_test(sample, key, time, reach, codes), dropped=dropped, _sample=oldest_first)
+    if kind == "quantile":
+        count, expected, chance, zone = exceedances.count_exceptions(sample)
+        return replace(
+            result,
+            exceptions=count,
+            expected_exceptions=expected,
+            exceptions_p_value=chance,
+            zone=zone,
+        )
     if kind != "mean" or not len(places := wild.dominating(sample.observed, sample.forecast)):
         return result
     rest = np.ones(len(sample), bool)
     rest[places] = False
-    without = _test(sample.take(rest), key[rest], None if time is None else time[rest], reach)
+    time, codes = None if time is None else time[rest], None if codes is None else codes[rest]
     return replace(
         result,
         reason=result.reason or ("" if result.p_value < _BEYOND_DOUBT else "dominating_pair"),
         dominating=tuple(np.flatnonzero(complete)[places].tolist()),
-        statistic_without=without.statistic,
+        statistic_without=_test(sample.take(rest), key[rest], time, reach, codes).statistic,
     )
 
 
-def _test(sample: TestedPairs, key: Floats, time: Floats | None, lead: float) -> Result:
+def _test(
+    sample: TestedPairs,
+    key: Floats,
+    time: Floats | None,
+    lead: float,
+    clusters: clustering.Codes | None,
+) -> Result:
     n, (low, high, variance) = len(sample), residuals(sample)
     residual = nearest_zero(low, high)
     found = Overlap() if time is None else overlap(residual, time, lead)
     reason, needed = shortfall(sample, residual, variance, found)
-    deviation = math.sqrt(widened(sample, residual, variance, found))
+    shared = 0.0
+    if clusters is not None:
+        known = None if sample.kind == "mean" else variance
+        shared = max(clustering.clustered_variance(residual, key, clusters, known) - variance, 0.0)
+        many = int(np.count_nonzero(np.bincount(clusters)))
+        if not reason and many < min(clustering.FEWEST_CLUSTERS, n):
+            reason, needed = "too_few_clusters", math.ceil(clustering.FEWEST_CLUSTERS * n / many)
+    deviation = math.sqrt(widened(sample, residual, variance, found) + shared)
     forecasts, sums, peak, total = trace(key, low, high)
     with np.errstate(divide="ignore"):  # without variance, any deviation is infinitely large
         path = np.divide(sums, deviation, np.zeros_like(sums), where=sums != 0)
@@ -183,13 +231,16 @@ def _test(sample: TestedPairs, key: Floats, time: Floats | None, lead: float) ->
             abs(forecasts) < LARGEST_VALUE, forecasts, np.copysign(np.inf, forecasts)
         )
     statistic = float(max(0.0, path.max(), -path.min()))
+    is_rare = exceedances.are_rare(sample)
     level = math.nan if sample.level is None or sample.upper is None else sample.level.mean()
     return Result(
         kind=sample.kind,
         n=n,
         dropped=0,
         statistic=statistic,
-        p_value=wiener_sup_sf(statistic),
+        p_value=exceedances.exact_p_value(sample, statistic)
+        if is_rare
+        else wiener_sup_sf(statistic),
         forecasts=forecasts,
         path=path,
         peak_forecast=float(forecasts[peak]),
@@ -204,12 +255,19 @@ def _test(sample: TestedPairs, key: Floats, time: Floats | None, lead: float) ->
 
 
 def _times(length: int, lead_steps: int, valid_time: Any, lead: Any) -> tuple[Floats | None, float]:
-    """Times and a lead in one unit, or None if no pairs overlap."""
+    """Times and a lead in one unit. The lead is 0 if no pairs overlap."""
     if lead is not None and (valid_time is None or lead_steps > 1):
         raise ValueError("lead needs valid_time, and takes the place of lead_steps")
     if valid_time is None:
-        return np.arange(length, dtype=np.float64) if lead_steps > 1 else None, lead_steps
+        return (np.arange(length, dtype=np.float64), lead_steps) if lead_steps > 1 else (None, 0)
     time, reach = inputs.times(valid_time, lead, length)
     if lead_steps > 1:
         return np.argsort(np.argsort(time, kind="stable")).astype(np.float64), lead_steps
-    return time if reach else None, reach
+    return time, reach
+
+
+def _places_of_clusters(clusters: clustering.Codes, time: Floats) -> Floats:
+    """For each pair, how many clusters begin before its own."""
+    starts = np.full(clusters.max() + 1, np.inf)
+    np.minimum.at(starts, clusters, time)
+    return np.argsort(np.argsort(starts)).astype(np.float64)[clusters]

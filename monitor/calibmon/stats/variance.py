@@ -52,7 +52,8 @@ def shortfall(
         needs["too_short_for_overlap"] = OVERLAPS_PER_WINDOW * per_lead
     few = FEWEST_EVENTS * (1 - TOLERANCE)
     if sample.kind != "mean":
-        if 0 < variance < few and square_sum(residual) < few:
+        # A quantile with few exceptions due has an exact p-value instead.
+        if sample.kind != "quantile" and 0 < variance < few and square_sum(residual) < few:
             needs["too_few_events"] = FEWEST_EVENTS * n / variance
     elif (wet := int(np.count_nonzero(sample.observed))) < FEWEST_WET:
         dry = np.count_nonzero((sample.observed == 0) & (sample.forecast > 0))
