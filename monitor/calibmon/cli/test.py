@@ -43,6 +43,14 @@ def command(
     by: Annotated[
         list[str] | None, option("--by", "COL", "Test each value apart; may be repeated.", _PAIRS)
     ] = None,
+    compare: Annotated[
+        str | None,
+        option("--compare", "COL", "Like --by, and compares these models case by case.", _PAIRS),
+    ] = None,
+    cluster: Annotated[
+        bool,
+        option("--cluster", None, "Allow for a shock that the cases of one time share.", _PAIRS),
+    ] = False,
     window: Annotated[
         int | None, option("--window", "N", "Only the N newest pairs.", _PAIRS, min=1)
     ] = None,
@@ -66,7 +74,7 @@ def command(
     ] = False,
     config: Annotated[
         Path | None,
-        option("--config", "FILE", "Take windows, alerts, climate and more from here.", _OUTPUT),
+        option("--config", "FILE", "Apply a monitor: its join, climate, alerts and more.", _OUTPUT),
     ] = None,
     series: Annotated[
         str | None,
@@ -82,6 +90,8 @@ def command(
     """
 
     from calibmon.offline.assessment import Method, assess
+    from calibmon.offline.comparing import Contest, model_column
+    from calibmon.offline.monitored import joins
     from calibmon.offline.recognition import read_cases
     from calibmon.offline.sampling import Samples
 
@@ -90,13 +100,19 @@ def command(
     monitor = _monitor(config, series or source.name, window) if config or replay else None
     if monitor:
         codes = (*source.options.missing, *map(repr, monitor.missing_values))
-        source = replace(source, options=replace(source.options, missing=codes))
-    choice = replace(choice, time=time, issue_time=issue_time, lead=lead, by=by or ())
-    cases = read_cases(source, replace(choice, classes=classes), sending=False)
-    samples = Samples(cases, lead_steps, normal, monitor)
+        words = {**monitor.outcomes, **source.options.outcomes}
+        source = replace(source, options=replace(source.options, missing=codes, outcomes=words))
+    groups = list(dict.fromkeys([*filter(None, [compare]), *(by or ())]))
+    choice = replace(choice, time=time, issue_time=issue_time, lead=lead, by=groups)
+    choice = replace(choice, classes=classes, joins_later=joins(monitor, source, time))
+    cases = read_cases(source, choice, sending=False)
+    samples = Samples(cases, lead_steps, normal, monitor, cluster)
     method = Method(significance, first, window, bool(plot), monitor if replay else None)
+    models = model_column(groups, compare)
+    contest = Contest(models, source.options.note) if models or len(choice.forecast) > 1 else None
 
-    assessments = list(assess(samples, method, source.options.progress))
+    assessments = list(assess(samples, method, source.options.progress, contest))
+    matches = list(contest.matches()) if contest else []
     if not any(assessment.result.n for assessment in assessments):
         raise ValueError(f"there are no pairs: {cases.why_none()}")
     if plot:  # first, since `| head` may cut the printing short
@@ -106,12 +122,12 @@ def command(
     if as_json:
         from calibmon.offline.as_json import encode
 
-        sys.stdout.buffer.write(encode(assessments))
+        sys.stdout.buffer.write(encode(assessments, matches))
         sys.stdout.buffer.flush()
     else:
         from calibmon.offline.report import show_assessments
 
-        show_assessments(assessments, significance)
+        show_assessments(assessments, matches, significance)
     failed = [each for each in assessments if fail_on_rejection and each.fails(significance)]
     if any(not each.sample.unasked for each in failed):
         raise typer.Exit(1)

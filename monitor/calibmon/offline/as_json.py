@@ -1,7 +1,7 @@
 """Assessments as the JSON of `calibmon test --json`."""
 
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import msgspec
@@ -10,21 +10,30 @@ import numpy as np
 from calibmon.display.formats import times_text
 from calibmon.model.records import SECOND, Floats
 from calibmon.offline.assessment import Assessment
+from calibmon.offline.comparing import Match
 from calibmon.offline.replay import History
 from calibmon.support.text import printable_json
 
 _NUMBERS = re.compile(rb"(?m)\[$(?:\n *(?:[-+.\de]+|null),?$)+\n *\]")
 
 
-def encode(assessments: list[Assessment]) -> bytes:
+def encode(assessments: list[Assessment], matches: list[Match]) -> bytes:
     """An interval that was not asked for is no entry of its own, but the `spread` of the others."""
     spreads: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for each in assessments:
         if each.sample.unasked:
             spreads.setdefault(tuple(each.sample.group.values()), []).append(_entry(each))
+    compared: list[list[dict[str, Any]]] = [[] for _ in assessments]
+    for match in matches:
+        found = match.comparison
+        turned = replace(found, difference=-found.difference, low=-found.high, high=-found.low)
+        compared[match.first].append({"with": match.models[1]} | asdict(found))
+        compared[match.second].append({"with": match.models[0]} | asdict(turned))
     entries = [
-        _entry(each) | {"spread": spreads.get(tuple(each.sample.group.values()))}
-        for each in assessments
+        _entry(each)
+        | {"spread": spreads.get(tuple(each.sample.group.values()))}
+        | ({"comparisons": own} if own else {})
+        for each, own in zip(assessments, compared, strict=True)
         if not each.sample.unasked
     ]
     text = printable_json(msgspec.json.encode(entries))
@@ -69,13 +78,21 @@ def _entry(assessment: Assessment) -> dict[str, Any]:
         "peak_deviation": result.peak_deviation,
         "bias": result.bias,
         "bias_p_value": result.bias_p_value,
+        "exceptions": result.exceptions,
+        "expected_exceptions": result.expected_exceptions,
+        "exceptions_p_value": result.exceptions_p_value,
+        "zone": result.zone,
+        "doubts": [doubt._asdict() for doubt in of.doubts],
         "dominating": rest
         and {"pairs": assessment.wild, "statistic": rest.statistic, "p_value": rest.p_value},
         "diagram": diagram
         and {
             name: getattr(diagram, name).tolist() for name in ("forecast", "recalibrated", "pairs")
         }
-        | {n: getattr(diagram, n) for n in ("miscalibration", "discrimination", "uncertainty")},
+        | {
+            n: getattr(diagram, n)
+            for n in ("miscalibration", "discrimination", "uncertainty", "gain")
+        },
     }
     if assessment.ranks is not None:
         found["rank_histogram"] = assessment.ranks.tolist()

@@ -8,12 +8,16 @@ import numpy as np
 
 from calibmon.display.formats import p_text, tau_text
 from calibmon.model.records import Floats
+from calibmon.offline.comparing import Contest
 from calibmon.offline.replay import History, replay
 from calibmon.offline.sample import Sample
 from calibmon.offline.sampling import Samples
+from calibmon.stats.clusters import shared_shock
 from calibmon.stats.rank_histogram import rank_histogram
+from calibmon.stats.residuals import nearest_zero, residuals
 from calibmon.stats.single import Result
 from calibmon.tables.options import Progress
+from calibmon.verifying.doubts import Doubt
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings
@@ -82,13 +86,19 @@ class Assessment:
         )
 
 
-def assess(samples: Samples, method: Method, progress: Progress) -> Iterator[Assessment]:
+def assess(
+    samples: Samples, method: Method, progress: Progress, contest: Contest | None = None
+) -> Iterator[Assessment]:
     random = np.random.default_rng(0)  # so that a plot can be made again
     progress("Testing", 0, len(samples))
     for done, whole in enumerate(samples, 1):
         history = whole.take(slice(method.first))
         sample = history.take(slice(-method.window, None)) if method.window else history
         found = _test(sample, samples, method.significance)
+        if doubt := _shared_shock(sample):
+            found = replace(found, sample=replace(found.sample, doubts=(*sample.doubts, doubt)))
+        if contest:
+            contest.add(sample)
         if len(sample) and sample.members is not None:
             if sample.kind == "interval":
                 found = replace(found, ranks=rank_histogram(sample.members, sample.observed))
@@ -100,6 +110,19 @@ def assess(samples: Samples, method: Method, progress: Progress) -> Iterator[Ass
         yield found
         progress("Testing", done, len(samples))
     progress("Testing", 1, 1)
+
+
+def _shared_shock(sample: Sample) -> Doubt | None:
+    if sample.clustered or sample.order is None or np.diff(sample.order).all():
+        return None
+    residual = nearest_zero(*residuals(sample.tested_pairs())[:2])
+    if not (factor := shared_shock(residual, np.unique(sample.order, return_inverse=True)[1])):
+        return None
+    return Doubt(
+        "shared_shock",
+        f"the cases of one time move together, which makes τ about {factor**0.5:.2g} times too "
+        "large; allow for that with --cluster, or test them apart with --by",
+    )
 
 
 def _test(sample: Sample, samples: Samples, significance: float) -> Assessment:

@@ -1,6 +1,7 @@
 """Reads a command's files into one row for each case, with its time and its verification."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +17,23 @@ from calibmon.tables import joining
 from calibmon.tables.files import TableFiles
 from calibmon.tables.filters import Filter, select
 from calibmon.tables.names import Wanted, fields
+from calibmon.tables.numbers import Mask
 from calibmon.tables.options import TableError, count
 from calibmon.tables.table import Table, TextColumn, combine
 from calibmon.tables.times import UndatedError
 from calibmon.tables.unfolding import check_evenness
 
 _VALID_TIME = "@time"  # the column that an issue time and a lead give
+_SERIES = "@series"  # a number for each combination of the columns of --on, apart from the time
+
+
+class Verifications(NamedTuple):
+    """All that the files hold, with a forecast or without, in the order of their series."""
+
+    series_of_rows: joining.Rows  # for each row of the forecasts
+    series: joining.Rows
+    time: Floats
+    value: Floats
 
 
 class Cases:
@@ -37,6 +49,9 @@ class Cases:
         self.choice = choice
         self.quantiles: dict[float, str] = {}  # the column of each level
         self.classes: dict[str, str] = {}  # the column of each class
+        # Of verifications in files of their own: their table, rows in use, series and time column.
+        self._apart: tuple[Table, Mask, joining.Rows, str | None] | None = None
+        self._version: Floats | None = None
         # The columns that a pattern must not take.
         self.others = [
             *(
@@ -47,6 +62,7 @@ class Cases:
                 *choice.stream_columns,
             ),
             *(name for name, _ in files.keys),
+            _SERIES if files.verifications else None,
             None if files.verifications else choice.observed,
         ]
         self._read(files, preset)
@@ -57,11 +73,44 @@ class Cases:
         elif choice.quantiles:
             self._find_quantiles(choice.quantiles)
         elif choice.classes and choice.observed:
-            classes.note_unnamed(self.verified, choice.observed, list(self.classes))
+            verified = self._apart[0] if self._apart else self.table
+            classes.note_unnamed(verified, choice.observed, list(self.classes))
 
     def observed(self) -> Floats:
         """For a class, the number that stands for it."""
+        if self._apart and self.choice.joins_later:
+            return np.full(len(self.table), np.nan)
         return self._observed_in(self.verified)
+
+    def series(self) -> joining.Rows:
+        """For each row, a number for what --on joins by besides the time."""
+        if not self._apart:
+            return np.zeros(len(self.table), np.intp)
+        return self.table.numbers(_SERIES).astype(np.intp)
+
+    def verifications(self, time: Floats, observed: Floats) -> Verifications | None:
+        """None if they are joined by something else than time. The arguments are the rows' own."""
+        if self._apart:
+            table, used, series, column = self._apart
+            if not column:
+                return None
+            # Those without a forecast have not been checked, and matter only to a monitor's join.
+            table.selected = used if self.choice.joins_later else np.zeros_like(used)
+            ours, time, observed = self.series(), table.times(column), self._observed_in(table)
+        else:
+            table, used = self.table, self.table.selected
+            names = [self.table.labels(name).codes for name in self.choice.by]
+            ours = series = combine(names) if names else self.series()
+        rows = np.flatnonzero(used & ~np.isnan(time + observed))
+        if self._version is not None:
+            rows = joining.newest(combine([series, time]), rows, self._version)
+        elif self.choice.joins_later:
+            mend = f"Tell series apart with {'--on' if self._apart else '--by'}"
+            rows = joining.one_each(
+                table, combine([series, time]), rows, self.choice.observed or "", observed, mend
+            )
+        rows = rows[np.argsort(series[rows], kind="stable")]
+        return Verifications(ours, series[rows], time[rows], observed[rows])
 
     def observed_classes(self) -> TextColumn:
         assert self.choice.observed
@@ -70,6 +119,8 @@ class Cases:
     def why_none(self) -> str:
         """Why no row is complete."""
         empty = {**self.table.empty, **self.verified.empty}.values()
+        if self.choice.joins_later and not empty:
+            return "under the monitor's join, no forecast has a verification"
         return " and ".join(list(empty)[:3]) or "every row lacks a value that it needs"
 
     def members(self) -> Floats:
@@ -84,7 +135,8 @@ class Cases:
         chances = [column for _, column in classes.parts(choice.classes)] if choice.classes else []
         pattern = choice.members or choice.quantiles or ",".join(chances)
         table = files.read(Wanted(texts, [*choice.values, *chances, self.others[-1]], pattern))
-        table.keys = [name for name in (*self.others[:-1], *preset.by_if_varied) if name]
+        keys = (*self.others[:-1], *preset.by_if_varied)
+        table.keys = [name for name in keys if name and name != _SERIES]
         theirs = [each for each in filters if files.verifications and not table.has(each.column)]
         select(table, [each for each in filters if each not in theirs])
         preset.prepare(table)
@@ -114,7 +166,19 @@ class Cases:
         version = preset.versions(other)
         if version is None and choice.revisions:
             version = np.arange(len(other), dtype=np.float64)
-        ours, theirs = joining.match(self.table, other, files.keys, choice.time)
+        keyed = joining.shared_keys(self.table, other, files.keys, choice.time)
+        timed = [
+            ours == choice.time or other.zoned.get(theirs) is not None
+            for ours, theirs in files.keys
+        ]
+        rest = [key for key, is_time in zip(keyed, timed, strict=True) if not is_time]
+        ours, theirs = np.split(combine(rest or [np.zeros(len(keyed[0]))]), [len(self.table)])
+        self.table.put(_SERIES, pa.array(ours))
+        column = keys[timed.index(True)] if sum(timed) == 1 else None
+        self._apart, self._version = (other, other.selected, theirs, column), version
+        if choice.joins_later:
+            return
+        ours, theirs = joining.match(self.table, other, files.keys, keyed)
         other.selected = other.selected & (theirs >= 0)
         rows = np.flatnonzero(other.selected)
         if version is None:

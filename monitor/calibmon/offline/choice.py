@@ -38,6 +38,7 @@ class ColumnChoice:
     revisions: bool = False  # a later row for a case replaces an earlier one
     level_rows: str | None = None  # the column of the levels, where each of a set has a row
     classes: str | None = None  # the columns of the classes' chances
+    joins_later: bool = False  # a monitor's `join` pairs the forecasts with their verifications
 
     @property
     def of_classes(self) -> bool:

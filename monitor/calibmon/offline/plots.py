@@ -21,10 +21,13 @@ from calibmon.offline.drawing import ACCENT, CRITICAL, FINE, GREY, INK, QUIET, W
 from calibmon.offline.report import title
 from calibmon.stats.diagnosis import forecast_text
 from calibmon.stats.isotonic import BAND
+from calibmon.stats.single import Result
 from calibmon.tables.options import ReadOptions
 
 _MOST_PATHS = 24
 _MOST_REPLAYS = 8
+_MOST_MARKS = 500
+_MARK: dict[str, Any] = {"marker": "|", "linestyle": "", "color": CRITICAL, "markersize": 9}
 _VERDICTS = {"rejected": CRITICAL, "not rejected": FINE, "not testable": WARNING}
 _FOUND = "#faeeee"
 _BAND = "#cfdcf1"
@@ -49,7 +52,7 @@ def plot_assessments(assessments: list[Assessment], path: Path, options: ReadOpt
             source = "ensemble" if assessment.surrogates else assessment.sample.name
             heading = title(name or list((assessment.labels() | {"forecast": source}).items()))
             _draw_assessment(figure, cells[place], assessment, heading)
-        _add_legend(figure, any(a.surrogates for a, _ in panels), bool(windows))
+        _add_legend(figure, [a for a, _ in panels], bool(windows))
     options.progress("Drawing", 1, 1)
 
 
@@ -76,6 +79,7 @@ def _draw_path(axes: Axes, assessment: Assessment, heading: str) -> None:
     for surrogate in assessment.surrogates:
         drawing.draw_path(axes, surrogate, color=GREY, linewidth=0.8)
     drawing.draw_path(axes, result, color=INK, linewidth=1.4)
+    _mark_exceptions(axes, result)
     if np.isinf(result.statistic):
         axes.set_xlim(0, 1)
         text = "The path is infinite: forecasts of 0 or 1 were wrong."
@@ -86,6 +90,9 @@ def _draw_path(axes: Axes, assessment: Assessment, heading: str) -> None:
     height = 7 + 11 * len(sentence)
     figures = f"n = {result.n:,}   τ = {tau_text(result.statistic)}   "
     figures += f"p = {p_text(result.p_value)}   ".replace("= <", "< ")
+    if result.zone:
+        due = f"{result.expected_exceptions:.4g}"
+        figures += f"{result.exceptions:,} exceptions for {due} due, {result.zone}   "
     axes.set_title(heading[:60] + "…" * (len(heading) > 60), pad=height + 15)
     line = axes.annotate(figures, (0, 1), (0, height), **_ABOVE)
     axes.annotate(
@@ -94,6 +101,14 @@ def _draw_path(axes: Axes, assessment: Assessment, heading: str) -> None:
     axes.annotate("\n".join(sentence), (0, 1), (0, 6), size=8.5, **_ABOVE).set_in_layout(False)
     joint = assessment.sample.sort_by is not None
     axes.set_xlabel(("spread of members and verification" if joint else _axis(assessment)) + " ζ")
+
+
+def _mark_exceptions(axes: Axes, result: Result) -> None:
+    """Along the foot, at their forecasts, if they are few enough to be told apart."""
+    if 0 < len(forecasts := result.exception_forecasts) <= _MOST_MARKS:
+        x = drawing.on_axis(result.forecasts)[np.searchsorted(result.forecasts, forecasts)]
+        foot = axes.get_xaxis_transform()
+        axes.plot(x, np.full(len(x), 0.025), transform=foot, gid="exceptions", **_MARK)
 
 
 def _axis(assessment: Assessment) -> str:
@@ -160,11 +175,13 @@ def _draw_ranks(axes: Axes, shares: Floats) -> None:
     axes.set_title("Rank histogram: flat if reliable", size=9.5)
 
 
-def _add_legend(figure: Figure, surrogates: bool, replays: bool) -> None:
+def _add_legend(figure: Figure, drawn: list[Assessment], replays: bool) -> None:
     entries: dict[str, Artist] = {
         f"{BAND:.0%} of reliable curves, at each forecast": Patch(color=_BAND)
     }
     entries["finding"] = Patch(color=_FOUND)
-    if surrogates:
+    if any(0 < (each.result.exceptions or 0) <= _MOST_MARKS for each in drawn):
+        entries["exception"] = Line2D([], [], **_MARK)
+    if any(each.surrogates for each in drawn):
         entries["surrogates: a member as verification"] = Line2D([], [], color=GREY)
     drawing.add_legend(figure, entries | (replay_plots.legend() if replays else {}))

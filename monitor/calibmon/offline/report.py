@@ -10,9 +10,11 @@ from rich.text import Text
 from calibmon.display.formats import UNDEFINED, p_text, tau_text, times_text
 from calibmon.model.kinds import KINDS
 from calibmon.offline.assessment import Assessment, names
+from calibmon.offline.comparing import Match
 from calibmon.offline.replay import History
 from calibmon.offline.terminal import TextTable, console
-from calibmon.support.text import printable
+from calibmon.stats.isotonic import WORTHWHILE
+from calibmon.support.text import figure, printable
 from calibmon.tables.options import count
 
 if TYPE_CHECKING:
@@ -29,6 +31,9 @@ _STYLES = {
     "not testable": "yellow",
     "critical": "bold red",
     "warning": "yellow",
+    "green": "green",
+    "yellow": "yellow",
+    "red": "bold red",
 }
 _BARS = "▁▂▃▄▅▆▇█"
 _SPARK_WIDTH = 48
@@ -39,7 +44,9 @@ def title(name: _Name) -> str:
     return printable(", ".join(v if key in plain else f"{key} {v}" for key, v in name if v))
 
 
-def show_assessments(assessments: list[Assessment], significance: float) -> None:
+def show_assessments(
+    assessments: list[Assessment], matches: list[Match], significance: float
+) -> None:
     out, named = console(), names(assessments)
     keys = [printable(key) for key, _ in named[0]]
     rows = [
@@ -63,6 +70,9 @@ def show_assessments(assessments: list[Assessment], significance: float) -> None
         out.print(Text("\n") + _diagnosis(assessments[0]))
         out.print(_worth(assessments[0]), end="")
     _show_spread(out, assessments)
+    _show_exceptions(out, assessments, named)
+    _show_matches(out, matches, named, significance)
+    _show_doubts(out, assessments, named)
     out.print("\n" + _summary(assessments, significance))
     for assessment, name in zip(assessments, named, strict=True):
         if assessment.replay:
@@ -114,10 +124,12 @@ def _worth(assessment: Assessment) -> str:
     score = KINDS[result.kind].score
     if assessment.wild:
         return text
-    if assessment.verdict == "rejected" and (diagram := result.diagram) and diagram.score:
-        gain = (diagram.miscalibration - diagram.chance_miscalibration) / diagram.score
-        share = f"about {gain:.0%}" if gain >= 0.005 else "next to nothing"
-        text += f"Recalibration would take {share} off the {score}.\n"
+    if assessment.verdict == "rejected" and (diagram := result.diagram):
+        if diagram.gain >= WORTHWHILE:
+            text += f"Recalibration would take about {diagram.gain:.0%} off the {score}.\n"
+        elif not np.isnan(diagram.gain):
+            text += "Recalibration is not advised: fitted to the earlier pairs, "
+            text += "it did not gain steadily on the later.\n"
     if np.isinf(result.score):
         return "Some forecasts are infinite, so the score is too. The finding leaves them out.\n"
     if result.skill <= 0:
@@ -141,6 +153,69 @@ def _show_spread(out: Console, assessments: list[Assessment]) -> None:
         out.print(
             f"\nRanks {bars} {shares[0]:.0%} below all members and {shares[-1]:.0%} above; "
             f"flat is {1 / len(shares):.1%}"
+        )
+
+
+def _show_exceptions(out: Console, assessments: list[Assessment], named: list[_Name]) -> None:
+    figures = ("exceptions", "expected", "exact p")
+    table = TextTable(*(printable(key) for key, _ in named[0]), *figures, "zone", right=figures)
+    quantiles = [
+        (a.result, name) for a, name in zip(assessments, named, strict=True) if a.result.zone
+    ]
+    for result, name in quantiles:
+        table.add_row(
+            *(printable(value) for _, value in name),
+            f"{result.exceptions:,}",
+            figure(result.expected_exceptions, 4),
+            p_text(result.exceptions_p_value),
+            Text(str(result.zone), _STYLES[str(result.zone)]),
+        )
+    if quantiles:
+        out.print()
+        table.show(out)
+
+
+def _show_matches(
+    out: Console, matches: list[Match], named: list[_Name], significance: float
+) -> None:
+    if not matches:
+        return
+    # The labels that the two share, which leaves out the one that names the models.
+    one, other = named[matches[0].first], named[matches[0].second]
+    shared = [place for place, label in enumerate(one) if label == other[place]]
+    figures = ("cases", "difference", "from", "to", "p-value")
+    keys = [printable(one[place][0]) for place in shared]
+    table = TextTable(*keys, "first", "second", *figures, "better", right=figures)
+    for match in matches:
+        found, models = match.comparison, list(map(printable, match.models))
+        numbers = (found.difference, found.low, found.high)
+        table.add_row(
+            *(printable(named[match.first][place][1]) for place in shared),
+            *models,
+            f"{found.n:,}",
+            *(UNDEFINED if np.isnan(number) else f"{number:+.3g}" for number in numbers),
+            p_text(found.p_value),
+            models[found.difference > 0]
+            if found.p_value < significance
+            else Text("unclear", "dim"),
+        )
+    out.print(
+        "\nThe first's score less the second's on the cases that both have, with its 95% interval"
+    )
+    table.show(out)
+
+
+def _show_doubts(out: Console, assessments: list[Assessment], named: list[_Name]) -> None:
+    """Each cause once, in the words of the first test that has it."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    for assessment, name in zip(assessments, named, strict=True):
+        for cause, sentence in assessment.sample.doubts:
+            found.setdefault(cause, []).append((title(name), sentence))
+    for (first, sentence), *others in found.values():
+        where = f" about {first}" * bool(first) + f" and {len(others):,} more" * bool(others)
+        how = " --config applies a monitor to this test." * ("monitor" in sentence)
+        out.print(
+            Text(f"\nDoubt{where}: ", "yellow") + Text(f"{printable(sentence)}.{how}", "default")
         )
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.model.kinds import Kind
+from calibmon.model.kinds import KINDS, Kind
 from calibmon.model.records import Event, Floats, StreamKey, threshold_label
 from calibmon.offline.climate import Coefficients
 from calibmon.stats import ensemble
-from calibmon.stats.residuals import happened
+from calibmon.stats.residuals import TestedPairs, happened
 from calibmon.stats.single import Result, reliability_test
+from calibmon.verifying.doubts import Doubt
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class Sample:
     sort_by: Floats | None = None  # for an ensemble's intervals
     unasked: bool = False
     category: str | None = None  # the class; `observed` is then 1 where it came true
+    order: Floats | None = None  # the times, be they dates or numbers
+    series: NDArray[np.intp] | None = None  # tells apart the cases of one time, as far as is known
+    clustered: bool = False  # cases of one time may share a shock
+    doubts: tuple[Doubt, ...] = ()
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -67,7 +72,14 @@ class Sample:
             valid_time=self.time if lead else None,
             lead=lead or None,
             sort_by=self.sort_by,
+            clusters=self.order if self.clustered else None,
         )
+
+    def tested_pairs(self) -> TestedPairs:
+        forecast, *upper = self.forecast.reshape(len(self), 1 + KINDS[self.kind].has_bounds).T
+        level = self.level if self.levels is None else self.levels
+        levels = None if level is None else np.asarray(level)
+        return TestedPairs(self.kind, self.verified, forecast, levels, *upper)
 
     def surrogate(self, pairs: int, random: np.random.Generator) -> Result:
         """Section 4.3: so many cases drawn at random, each verified by one of its own members."""
@@ -82,4 +94,4 @@ class Sample:
             step = 1 + np.abs(bounds[:, -1])
             inside = bounds.mean(axis=1) if self.kind == "interval" else bounds[:, 0] - step
             member = np.where(met, inside, bounds[:, -1] + step)
-        return replace(drawn, observed=member, lead=None, lead_steps=1).test()
+        return replace(drawn, observed=member, lead=None, lead_steps=1, clustered=False).test()

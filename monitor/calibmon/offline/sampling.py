@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.model.records import EVENTS, Floats, parse_threshold
+from calibmon.model.records import EVENTS, Event, Floats, parse_threshold
 from calibmon.model.times import round_lead
 from calibmon.offline import classes
 from calibmon.offline.cases import Cases
@@ -15,6 +15,7 @@ from calibmon.offline.climate import Coefficients, fit_climate
 from calibmon.offline.forecasts import Forecast, named_forecasts
 from calibmon.offline.groups import RowGroup, split_rows
 from calibmon.offline.levels import lead_labels, read_leads, read_levels, read_thresholds
+from calibmon.offline.monitored import Monitored
 from calibmon.offline.sample import Sample
 from calibmon.offline.values import note_sign_of_losses, read_observed, read_values
 from calibmon.stats import climate, derived, ensemble
@@ -23,6 +24,7 @@ from calibmon.tables.names import fields
 from calibmon.tables.options import count
 from calibmon.tables.table import Table, TextColumn
 from calibmon.tables.times import UndatedError
+from calibmon.verifying.archive import Verified
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings
@@ -39,6 +41,7 @@ class Samples:
         lead_steps: int = 1,
         climate: ClimateChoice = None,
         monitor: "MonitorSettings | None" = None,
+        cluster: bool = False,
     ) -> None:
         choice, table = cases.choice, cases.table
         self._cases, self._table, self._lead_steps = cases, table, lead_steps
@@ -52,10 +55,15 @@ class Samples:
         self._climate = climate
         _check(choice, lead_steps, climate, of_events)
         self._values = read_values(cases, forecasts)
-        self._observed = read_observed(cases, binary)
+        self._observed = read_observed(cases, binary and not choice.joins_later)
         if monitor and monitor.valid_range:
             self._drop_out_of_range(monitor.valid_range, of_events)
         self._time, self._dated = _read_times(table, choice, climate)
+        if cluster and self._time is None:
+            raise ValueError("--cluster needs --time")
+        self._cluster, self._monitor, self._series = cluster, monitor, cases.series()
+        dates = self._time if self._dated else None
+        self._monitored = Monitored(cases, dates, self._observed, monitor)
         lead = choice.lead
         if choice.issue_time and self._time is not None:
             step = monitor.lead_step if monitor else None
@@ -88,7 +96,8 @@ class Samples:
         self._groups = split_rows(table, self._group_labels(lead), self._time)
         if choice.members:
             self._warn_if_small(ensemble.sizes(self._values[choice.members])[table.selected])
-        self._warn_of_shared_times()
+        if not cluster:
+            self._warn_of_shared_times()
 
     def __len__(self) -> int:
         return len(self._groups) * len(self._forecasts)
@@ -137,27 +146,20 @@ class Samples:
             )
             return None
         threshold, event = parse_threshold(label) if label else (None, EVENTS[0])
-        observed, values = _at(self._observed, rows), _at(self._values[of.column], rows)
+        time = np.zeros(len(rows)) if self._time is None else _at(self._time, rows)
+        shift = climate.normal(*normal, time) if normal else np.zeros(1)
+        made, members = self._derive(of, rows, level, (threshold or 0.0) + shift, event)
+        given = Verified(time, made.value, made.upper, _at(self._observed, rows))
+        time, value, upper, observed = given = self._monitored.apply(
+            of.kind, rows, given, lead or 0
+        )
         if of.category:
             named = self._classes[of.category][rows]
             observed = np.where(np.isnan(observed + named), np.nan, observed == named)
-        time = None if self._time is None else _at(self._time, rows)
-        members, shift = values if values.ndim > 1 else None, np.zeros(1)
-        if normal:
-            assert time is not None
-            shift = climate.normal(*normal, time)
-        limit = (threshold or 0.0) + shift
-        if members is not None:
-            made = derived.of_ensembles(members, of.kind, level, limit, event)
-        elif sd := self._cases.choice.sd:
-            made = derived.of_normals(
-                values, _at(self._values[sd], rows), of.kind, level, limit, event
-            )
-        elif of.upper:
-            made = derived.of_bounds(values, _at(self._values[of.upper], rows))
-        else:
-            made = derived.Derived(values)
-        values = made.value if made.upper is None else np.column_stack([made.value, made.upper])
+        doubts = (
+            [] if of.category else self._monitored.doubts(of.kind, rows, given, lead, threshold)
+        )
+        values = value if upper is None else np.column_stack([value, upper])
         if normal:
             observed = observed - shift
             values = values if of.kind == "probability" else (values.T - shift).T
@@ -166,8 +168,7 @@ class Samples:
         if members is not None and of.kind == "interval":
             sort_by = ensemble.joint_spread(members, observed)
         missing = np.isnan(observed) | np.isnan(values if values.ndim == 1 else values.sum(axis=1))
-        if time is not None:
-            missing |= np.isnan(time)
+        missing |= np.isnan(time)
         sample = Sample(
             group.labels,
             self._cases.choice.forecast[0] if self._cases.choice.level_rows else of.name,
@@ -188,8 +189,29 @@ class Samples:
             sort_by,
             of.unasked,
             of.category,
+            None if self._time is None else time,
+            self._series[rows],
+            self._cluster,
+            tuple(doubts),
         )
         return sample.take(np.flatnonzero(~missing)) if sample.dropped else sample
+
+    def _derive(
+        self, of: Forecast, rows: NDArray[np.intp], level: float | None, limit: Floats, event: Event
+    ) -> tuple[derived.Derived, Floats | None]:
+        """These rows' forecasts, and their members if they have any."""
+        values, monitor = _at(self._values[of.column], rows), self._monitor
+        if values.ndim > 1:
+            if monitor:
+                period = None if of.kind == "probability" else monitor.period
+                values = derived.as_verified(values, monitor.clip, period)
+            return derived.of_ensembles(values, of.kind, level, limit, event), values
+        if sd := self._cases.choice.sd:
+            spread = _at(self._values[sd], rows)
+            return derived.of_normals(values, spread, of.kind, level, limit, event), None
+        if of.upper:
+            return derived.of_bounds(values, _at(self._values[of.upper], rows)), None
+        return derived.Derived(values), None
 
     def _drop_out_of_range(self, bounds: Sequence[float], binary: bool) -> None:
         """As the service rejects them."""
@@ -223,7 +245,8 @@ class Samples:
             ):
                 self._table.options.note(
                     f"{count(int(shared), 'row')} with the time of an earlier row; the test takes "
-                    "them as independent cases, so give --by if they are other leads or models"
+                    "them as independent cases, so give --by if they are other leads or models, "
+                    "or --cluster if they are places that share a shock"
                 )
 
 

@@ -28,12 +28,18 @@ _ZONE_FLAGS = {
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|\d{4}-\d\d-\d\d|\d{8}T|\d\d? \w{3,9} \d{4}")
 
 
-def match(forecasts: Table, verifications: Table, on: Keys, time: str | None) -> tuple[Rows, Rows]:
+def shared_keys(forecasts: Table, verifications: Table, on: Keys, time: str | None) -> list[Floats]:
+    """For each key, the cells of both tables as numbers that are equal where they mean the same."""
+    return [_shared_key(forecasts, ours, verifications, theirs, time) for ours, theirs in on]
+
+
+def match(
+    forecasts: Table, verifications: Table, on: Keys, keys: list[Floats]
+) -> tuple[Rows, Rows]:
     """A number for the case of each row of either table, which is −1 where a key is missing.
 
     Notes name the rows that have no partner.
     """
-    keys = [_shared_key(forecasts, ours, verifications, theirs, time) for ours, theirs in on]
     key = np.where(np.isnan(np.sum(keys, axis=0)), -1, combine(keys))
     ours, theirs = np.split(key, [len(forecasts)])
     cases = np.intersect1d(ours[forecasts.selected & (ours >= 0)], theirs[verifications.selected])
@@ -90,7 +96,7 @@ def newest(key: Rows, rows: Rows, version: Floats) -> Rows:
 
 
 def _shared_key(left: Table, ours: str, right: Table, theirs: str, time: str | None) -> Floats:
-    """Both tables' cells as numbers that are equal where they mean the same; NaN if empty."""
+    """NaN for an empty cell."""
     sides = ((left, ours), (right, theirs))
     texts = [table.labels(name) for table, name in sides]
     dated = [bool(_DATE.match(max(text.values))) for text in texts]

@@ -47,6 +47,7 @@ PIECES = [
 ]
 FORECASTS = [
     "--kind mean --forecast fc",
+    "--kind mean --forecast fc --forecast hi",
     "--kind probability --forecast p",
     "--kind probability --forecast p --threshold =={word}",
     "--kind quantile --forecast hi --level {q}",
@@ -77,9 +78,15 @@ BOTH = {
     "--quantiles": ["*", "[", "lo,hi"],
     "--drop-invalid --decimal": [".", ","],
 }
+MONITORS = {
+    "sum.yaml": "join: {step: 2h, aggregate: sum, every: 1h}, valid_range: [0, 5]",
+    "days.yaml": "join: {step: 1d, aggregate: max, zone: Europe/Berlin}, clip: [0, 2]",
+    "late.yaml": "maturity: {after: 1h, default: 0}, period: 360, outcomes: {p: 1}",
+}
 OWN = {
     "test": {
-        "--by": COLUMNS,
+        **dict.fromkeys(["--by", "--compare", "--cluster --by"], COLUMNS),
+        "--config": list(MONITORS),
         "--window": ["1", "9" * 30],
         "--lead-steps": ["3", "9" * 30],
         "--json --first": ["1", "9" * 30],
@@ -130,6 +137,8 @@ def test_a_damaged_table_is_read_or_refused():
 
 def test_no_file_or_option_ends_in_a_crash(cli):
     chance, texts, results = random.Random(SEED), samples(), 0
+    for name, settings in MONITORS.items():
+        Path(name).write_text(f"monitors: [{{series: '*', {settings}}}]")
     for _ in range(runs := examples(1500) // 10):
         content = damaged(chance, chance.choice(texts), chance.choice([0, 0, 1, 3]))
         Path("t").unlink(missing_ok=True)  # an earlier table may still map it

@@ -190,6 +190,7 @@ def test_a_legacy_code_page_gets_a_readable_table(write, tmp_path):
         ("--kind mean --forecast fc,empty", "for several, repeat the option"),
         ("--kind mean --forecast obs", "are both 'obs'"),
         ("--kind mean --forecast empty", "there are no pairs"),
+        ("--kind mean --forecast fc --cluster", "--cluster needs --time"),
         ("--kind probability --members f*", "needs --threshold"),
         ("--members x*", "no column matches"),
     ],
