@@ -19,6 +19,7 @@ from calibmon.model.records import SECOND, Floats, duration_label
 from calibmon.model.times import HOUR
 
 FEWEST = 30  # pairs; with fewer, a better fit may be luck
+PLENTY = 100  # pairs; enough even if the verifications near the others are no longer held
 NEWEST = 2000  # pairs that are looked at
 FAR_BETTER = 0.5  # a setting must cut the mean squared error to this share
 FURTHEST_SHIFT = 14 * HOUR  # as far as a time zone goes; or one step, if that is longer
@@ -89,9 +90,10 @@ class _Found:
 
     def readings_at(self, offset: float) -> Floats:
         """For each pair, the verification that is so much later, or NaN."""
-        at = np.searchsorted(self.reading_time, self.time + offset)
-        is_there = np.append(self.reading_time, np.nan)[at] == self.time + offset
-        return np.where(is_there, np.append(self.reading, np.nan)[at], np.nan)
+        if not len(self.reading):
+            return np.full(len(self.time), np.nan)
+        at = np.searchsorted(self.reading_time[:-1], self.time + offset)
+        return np.where(self.reading_time[at] == self.time + offset, self.reading[at], np.nan)
 
     def error_share(self, other: Floats, spread: bool = False) -> float:
         """The mean squared error with other verifications, as a share of the present one.
@@ -99,7 +101,7 @@ class _Found:
         With `spread` a constant bias is left out, as quantiles have one by design.
         """
         known = ~np.isnan(other)
-        if known.sum() < max(FEWEST, len(other) / 2):
+        if known.sum() < max(FEWEST, min(len(other) / 2, PLENTY)):
             return math.inf
         new, old = (each[known] - self.forecast[known] for each in (other, self.observed))
         share = new.var() / old.var() if spread else (new**2).mean() / (old**2).mean()
@@ -144,6 +146,8 @@ def _needs_aggregate(found: _Found) -> Doubt | None:
     if not every or found.step % every or not 2 <= found.step / every <= MOST_READINGS:
         return None
     count, shares = int(found.step / every), {}
+    if len(found.reading) < FEWEST * count:
+        return None
     table = np.array([found.readings_at(k * every) for k in range(1 - count, count)])
     for label, readings in ("", table[count - 1 :]), (", label: end", table[:count]):
         for name in "sum", "mean", "max", "min":

@@ -153,3 +153,12 @@ def test_a_queue_that_is_too_short_for_the_maturity_is_named():
 
 def test_ids_that_really_differ_are_still_blamed():
     assert late_labels(settings(max_pending=600), prefix="x", late=10)[0] == "ids_differ"
+
+
+def test_a_long_history_of_dense_readings_still_shows_its_doubt():
+    key, engine = StreamKey("s", "m", "mean"), Engine(settings())
+    values = np.random.default_rng(0).gamma(2, size=(730, 96))
+    readings = [("s", n * DAY / 96, value) for n, value in enumerate(values.ravel())]
+    engine.apply(batch([*((key, day * DAY, 192) for day in range(730)), *readings]))
+    [doubt] = engine.status(key).doubts
+    assert "{step: 24h, aggregate: sum, every: 15m" in doubt.sentence
