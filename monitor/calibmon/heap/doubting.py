@@ -12,6 +12,7 @@ from calibmon.model.records import SECOND, Floats, StreamKey
 from calibmon.model.times import DAY
 from calibmon.results.figures import UNJUDGED
 from calibmon.results.snapshot import Pairs
+from calibmon.stats.clusters import shared_shock
 from calibmon.support.text import show
 from calibmon.verifying.doubts import NEWEST, Doubt, Evidence, missing_settings
 from calibmon_kernels.layout import Case, Queue, Series, Stream
@@ -42,7 +43,8 @@ def doubts(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> list
     )
     found = missing_settings(evidence, registry.settings.monitor_for(key.series), now)
     unnamed = _unnamed_classes(registry, key, values) if key.category is not None else None
-    return [doubt for doubt in (room.doubt(registry, at), *found, unnamed) if doubt]
+    others = unnamed, _shared_shock(key, pairs)
+    return [doubt for doubt in (room.doubt(registry, at), *found, *others) if doubt]
 
 
 def explain(
@@ -78,6 +80,27 @@ def _unverified(
     is_due = (last < now * SECOND - DAY) & (last <= gather(series, Series.mature).view(float))
     is_due &= np.isnan(gather(series, Series.default).view(float)) & ~(last <= newest_pair)
     return gather(streams, Stream.pending, Queue.count) * is_due
+
+
+def _shared_shock(key: StreamKey, pairs: Pairs) -> Doubt | None:
+    """Only cases with ids can share a valid time."""
+    if pairs.ids is None or np.diff(pairs.time).all():
+        return None
+    observed = pairs.observed if pairs.outcome is None else pairs.outcome
+    if pairs.upper is not None:
+        residual = ((pairs.forecast <= observed) & (observed <= pairs.upper)) * 1.0
+    else:
+        residual = observed - pairs.forecast
+        residual = np.sign(residual) if key.kind == "quantile" else residual
+    kept = slice(None) if pairs.set_aside is None else ~pairs.set_aside
+    factor = shared_shock(residual[kept], np.unique(pairs.time[kept], return_inverse=True)[1])
+    if not factor:
+        return None
+    return Doubt(
+        "shared_shock",
+        f"the cases of one valid time move together, which makes τ about {factor**0.5:.2g} times "
+        "too large; if they are different places or products, give each its own series",
+    )
 
 
 def _unnamed_classes(registry: Registry, key: StreamKey, values: Floats) -> Doubt | None:

@@ -162,3 +162,16 @@ def test_a_long_history_of_dense_readings_still_shows_its_doubt():
     engine.apply(batch([*((key, day * DAY, 192) for day in range(730)), *readings]))
     [doubt] = engine.status(key).doubts
     assert "{step: 24h, aggregate: sum, every: 15m" in doubt.sentence
+
+
+@pytest.mark.parametrize("key", [StreamKey("s", "m", "mean"), StreamKey("s", "m", "quantile", 0.5)])
+@pytest.mark.parametrize(("shared", "causes"), [(0.0, []), (0.3, ["shared_shock"])])
+def test_cases_of_one_time_that_move_together(key, shared, causes):
+    random, engine = np.random.default_rng(0), Engine(settings())
+    errors = shared**0.5 * random.normal(size=(36, 1)) + (1 - shared) ** 0.5 * random.normal(
+        size=(36, 20)
+    )
+    for (day, place), error in np.ndenumerate(errors):
+        case = f"{day}/{place}"
+        engine.apply(batch([(key, day * DAY, place, case), ("s", day * DAY, place + error, case)]))
+    assert [doubt.cause for doubt in engine.status(key).doubts] == causes
