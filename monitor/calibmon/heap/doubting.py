@@ -88,7 +88,7 @@ def _shared_shock(key: StreamKey, pairs: Pairs) -> Doubt | None:
         return None
     observed = pairs.observed if pairs.outcome is None else pairs.outcome
     if pairs.upper is not None:
-        residual = ((pairs.forecast <= observed) & (observed <= pairs.upper)) * 1.0
+        residual = ((pairs.forecast <= observed) & (observed <= pairs.upper)).astype(np.float64)
     else:
         residual = observed - pairs.forecast
         residual = np.sign(residual) if key.kind == "quantile" else residual
