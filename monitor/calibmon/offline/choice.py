@@ -96,6 +96,8 @@ class ColumnChoice:
         is_mixed = not all(each.startswith("==") for each in self.thresholds)
         if self.of_classes and self.thresholds and (is_mixed or self.form != "columns"):
             raise ValueError("a --threshold with == is for --forecast, and mixes with no other")
+        if "" in self.forecast:
+            raise ValueError("--forecast needs the name of a column")
         if any(each.strip() == "==" for each in self.thresholds):
             raise ValueError("--threshold == needs a class, as in '==login' or '=={predicted}'")
         if self.kind == "ensemble" and not self.members:

@@ -36,7 +36,7 @@ class MatchedPairs(Preset):
         names = (*self._APART, "INTERP_MTHD", "INTERP_PNTS")
         self.by_if_varied = [name for name in names if first.has(name)]
         self._case = [*self.by_if_varied, *filter(first.has, self._CASE)]
-        self.columns = [*self._case, "OBS_VALID_BEG"]
+        self.columns = [*self._case, "OBS_VALID_BEG", "OBS"]
         self._may_be_chances = False
 
     def prepare(self, forecasts: Table) -> None:

@@ -61,7 +61,7 @@ def _scatter(residual: Floats, clusters: Codes) -> float:
     return float(np.sum(sums * sums) * many / (many - 1))
 
 
-def shared_shock(residual: Floats, clusters: Codes) -> float | None:
+def shared_shock(residual: NDArray[np.floating[Any]], clusters: Codes) -> float | None:
     """How many times larger the variance is than for independent cases, if it plainly is."""
     scale = np.abs(residual - residual.mean()).max()
     if not scale:

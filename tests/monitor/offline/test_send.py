@@ -166,6 +166,21 @@ def test_over_http_with_a_token_and_an_account_of_rejections(cli, service, write
     wait_for_statistic(service, reliability_test(y, f, "probability").statistic, series="t")
 
 
+def test_classes_give_in_the_service_what_the_test_finds(cli, found, service, write):
+    random = np.random.default_rng(0)
+    chances = random.dirichlet([2, 2, 2], 300).round(3)
+    result = random.choice(["Home", "draw", "away", "void"], 300)
+    write(home=chances[:, 0], draw=chances[:, 1], away=chances[:, 2], result=result)
+    line = "t.csv --classes home,draw,away --observed result --time day"
+    cli(f"send {line} --series games --config '{service.config_file}'")
+    for each in found(line):
+        labels = {"series": "games", "threshold": f"=={each['threshold']}"}
+        wait_for_statistic(service, each["statistic"], **labels)
+    one = "--kind probability --forecast draw --threshold ==draw --observed result --time day"
+    cli(f"send t.csv {one} --series draws --config '{service.config_file}'")
+    wait_for_statistic(service, found(f"t.csv {one}")[0]["statistic"], series="draws")
+
+
 def test_real_ensembles_give_the_expected_statistics_in_the_service(cli, found, data, service):
     file = f"'{data}/ens_magdeburg_t2m_24h.csv' --members m* --observed obs --time valid_time"
     last = found(f"{file} --first 1000")[0]["last_time"]

@@ -55,6 +55,32 @@ def test_a_sheet_that_is_only_wide_or_only_long_is_read(read, odd):
     assert table.place(199) == "row 201"
 
 
+@needs_limits
+@pytest.mark.parametrize("gap", [1, 1_000_000])
+def test_the_same_holds_for_an_open_document(read, gap):
+    def row(*cells, skip=""):
+        texts = (
+            f'<table:table-cell office:value-type="string"><text:p>{c}</text:p></table:table-cell>'
+            for c in cells
+        )
+        return f"<table:table-row>{skip}{''.join(texts)}</table:table-row>"
+
+    empty = (
+        f'<table:table-row table:number-rows-repeated="{gap}"><table:table-cell/></table:table-row>'
+    )
+    stray = row("x", skip='<table:table-cell table:number-columns-repeated="25"/>')
+    rows = row("obs", "fc") + row(1, 2) + empty + stray
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as packed:
+        packed.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        packed.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        packed.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
+    if gap == 1:
+        assert read(file.getvalue()).numbers("obs")[0] == 1
+    else:
+        with pytest.raises(TableError, match="spans far more cells"):
+            read(file.getvalue())
+
+
 def test_a_damaged_workbook_is_named(read):
     with pytest.raises(TableError, match="the workbook is damaged"):
         read(b"\xd0\xcf\x11\xe0" + bytes(600))
