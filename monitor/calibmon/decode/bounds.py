@@ -5,11 +5,15 @@ being decoded together. `BoundedDecoder` answers an OverLimitError by taking few
 refuses a message only if it is too much on its own.
 """
 
-from calibmon.config.limits import MOST_FORECASTS, MOST_RECORDS
+from collections.abc import Sequence
+from typing import Any
+
+from calibmon.config.limits import LONGEST_LABEL, MOST_FORECASTS, MOST_RECORDS
 
 # Each may take one byte in a message, and a hundred once it is parsed.
 MOST_VALUES = 10 * MOST_RECORDS
 MOST_CONTAINERS = 2 * MOST_RECORDS + 1000
+MOST_CHARACTERS = 100 * MOST_RECORDS  # of ids, and of the texts that templates put together
 
 
 class OverLimitError(Exception):
@@ -26,6 +30,13 @@ def check_values(count: float) -> None:
 
 def check_containers(count: float) -> None:
     _check(count, MOST_CONTAINERS, "objects and lists")
+
+
+def check_texts(columns: Sequence[list[Any]]) -> None:
+    """One long text of a message can become a part of all its records."""
+    if sum(map(len, columns)) * LONGEST_LABEL > MOST_CHARACTERS:
+        size = sum(len(text) for column in columns for text in column if type(text) is str)
+        _check(size, MOST_CHARACTERS, "characters in its records' names and ids")
 
 
 def check_forecasts(count: int) -> None:

@@ -2,8 +2,8 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,30 @@ class _Forecast(NamedTuple):
     interval: Floats | None = None
 
 
+class _Alike(NamedTuple):
+    """Records of one form and one monitor that have equally many numbers."""
+
+    places: Indices
+    keys: list[DistributionKey]  # the distinct ones
+    which: Indices  # each record's key
+    monitor: MonitorSettings
+    targets: TargetCodes
+
+    def rows(self, forecast: _Forecast) -> BatchRows:
+        kind, value, level, (threshold, event), basis, interval = forecast
+        streams = (
+            StreamKey(k.series, k.model, kind, level, threshold, k.lead, event) for k in self.keys
+        )
+        codes = np.fromiter(map(self.targets.code, streams), np.intp)
+        return BatchRows(self.places, codes[self.which], value, basis, interval)
+
+    def row_for_each(self, numbers: Floats, streams: Iterable[StreamKey]) -> BatchRows:
+        """`streams` has, key by key, the stream of each column of `numbers`."""
+        codes = np.fromiter(map(self.targets.code, streams), np.intp).reshape(len(self.keys), -1)
+        places = self.places.repeat(numbers.shape[1])
+        return BatchRows(places, codes[self.which].ravel(), numbers.ravel())
+
+
 def with_upper(upper: Floats) -> Floats:
     """`Batch.interval` for intervals that have no members."""
     return np.vstack([upper, np.full((3, len(upper)), np.nan)])
@@ -79,50 +103,36 @@ class Deriver:
 
         `numbers` are their members, quantiles or chances by place. `counts` gets what is odd.
         """
-        known = targets.size()
+        known = targets.count()
         for piece in self._pieces(targets.named(table.code[places].tolist()), places, numbers):
             used, which = np.unique(table.code[piece], return_inverse=True)
             keys: list[DistributionKey] = targets.named(used.tolist())
-            monitor, time = self._monitor(keys[0].series), table.time[piece]
-            form, forecasts = keys[0].form, iter(list[_Forecast]())
+            alike = _Alike(piece, keys, which, self._monitor(keys[0].series), targets)
+            form, time = keys[0].form, table.time[piece]
             if form == "normal":
-                forecasts = _of_normals(monitor, table.value[piece], table.second[piece], time)
+                mean, sd = table.value[piece], table.second[piece]
+                yield from map(alike.rows, _of_normals(alike.monitor, mean, sd, time))
             else:
                 matrix = np.array(list(map(numbers.__getitem__, piece.tolist())))
-            if form == "ensemble":
-                forecasts = _of_ensembles(monitor, matrix, time)
-            elif form == "quantiles":
-                is_crossed = (matrix < np.fmax.accumulate(matrix, axis=1)).any(axis=1)
-                counts.crossing += int(is_crossed.sum())
-                forecasts = _intervals_of_quantiles(monitor, keys[0].levels, matrix)
-            elif form == "categorical":
-                total = matrix.sum(axis=1)  # NaN if a chance is missing, and then it says nothing
-                is_off = ~adds_up(total, matrix.shape[1]) & ~np.isnan(total)
-                counts.unsummed.update(keys[at].series for at in which[is_off].tolist())
-            if form in ("quantiles", "categorical"):
-                codes = np.array([list(map(targets.code, _streams_of(key))) for key in keys])
-                yield BatchRows(piece.repeat(matrix.shape[1]), codes[which].ravel(), matrix.ravel())
-            for kind, value, level, (threshold, event), basis, interval in forecasts:
-                streams = (
-                    StreamKey(k.series, k.model, kind, level, threshold, k.lead, event)
-                    for k in keys
-                )
-                codes = np.array(list(map(targets.code, streams)))
-                yield BatchRows(piece, codes[which], value, basis, interval)
-            bounds.check_streams(targets.size() - known, self._most_streams)
+                if form == "ensemble":
+                    yield from map(alike.rows, _of_ensembles(alike.monitor, matrix, time))
+                else:
+                    rows = _of_quantiles if form == "quantiles" else _of_classes
+                    yield from rows(alike, matrix, counts)
+            bounds.check_streams(targets.count() - known, self._most_streams)
 
     def _pieces(
         self, keys: list[DistributionKey], places: Indices, numbers: dict[int, Floats]
     ) -> Iterator[Indices]:
         """Records that are derived alike. One large ensemble must not pad all the others."""
-        groups: defaultdict[tuple[int, int, str, tuple[Any, ...]], list[int]] = defaultdict(list)
+        groups: defaultdict[tuple[int, int, str], list[int]] = defaultdict(list)
         for place, key in zip(places.tolist(), keys, strict=True):
-            size, named = len(numbers.get(place, ())), key.levels or key.classes
-            groups[size, id(self._monitor(key.series)), key.form, named].append(place)
+            size = len(numbers.get(place, ()))
+            groups[size, id(self._monitor(key.series)), key.form].append(place)
             if key.form == "ensemble" and 0 < size < ensemble.SMALL:
                 self._warn(key, size)
-        for (size, _, _, named), group in groups.items():
-            step = _STREAMS_AT_ONCE // size if named else _NUMBERS_AT_ONCE // max(size, 1)
+        for (size, _, form), group in groups.items():
+            step = (_NUMBERS_AT_ONCE if form == "ensemble" else _STREAMS_AT_ONCE) // max(size, 1)
             yield from (np.array(group[at : at + step]) for at in range(0, len(group), step))
 
     def _warn(self, key: DistributionKey, size: int) -> None:
@@ -166,21 +176,38 @@ def _of_normals(
         yield _Forecast(kind, found.value, level, (threshold, event), basis, interval)
 
 
-def _streams_of(key: DistributionKey) -> list[StreamKey]:
-    """One for each of its numbers."""
-    if key.classes:
-        return [StreamKey.of_class(key.series, key.model, key.lead, name) for name in key.classes]
-    return [StreamKey(key.series, key.model, "quantile", at, lead=key.lead) for at in key.levels]
-
-
-def _intervals_of_quantiles(
-    monitor: MonitorSettings, levels: tuple[float, ...], values: Floats
-) -> Iterator[_Forecast]:
-    for coverage in _levels(monitor.ensemble.coverages):
-        if ends := derived.bounding_levels(levels, coverage):
-            lower, upper, _ = derived.of_bounds(*(values[:, levels.index(end)] for end in ends))
+def _of_quantiles(alike: _Alike, values: Floats, counts: DecodeCounts) -> Iterator[BatchRows]:
+    counts.crossing += int((values < np.fmax.accumulate(values, axis=1)).any(axis=1).sum())
+    streams = (
+        StreamKey(key.series, key.model, "quantile", level, lead=key.lead)
+        for key in alike.keys
+        for level in key.levels
+    )
+    yield alike.row_for_each(values, streams)
+    for coverage in _levels(alike.monitor.ensemble.coverages):
+        # For each key that has both levels: its interval's code, and the columns of the bounds.
+        found = np.full((len(alike.keys), 3), -1)
+        for place, key in enumerate(alike.keys):
+            if ends := derived.bounding_levels(key.levels, coverage):
+                stream = StreamKey(key.series, key.model, "interval", coverage, lead=key.lead)
+                found[place] = alike.targets.code(stream), *map(key.levels.index, ends)
+        if len(rows := np.flatnonzero(found[alike.which, 0] >= 0)):
+            code, low, high = found[alike.which[rows]].T
+            lower, upper, _ = derived.of_bounds(values[rows, low], values[rows, high])
             assert upper is not None
-            yield _Forecast("interval", lower, coverage, interval=with_upper(upper))
+            yield BatchRows(alike.places[rows], code, lower, interval=with_upper(upper))
+
+
+def _of_classes(alike: _Alike, chances: Floats, counts: DecodeCounts) -> Iterator[BatchRows]:
+    total = chances.sum(axis=1)  # NaN if a chance is missing, and then it says nothing
+    is_off = ~adds_up(total, chances.shape[1]) & ~np.isnan(total)
+    counts.unsummed.update(alike.keys[at].series for at in alike.which[is_off].tolist())
+    streams = (
+        StreamKey.of_class(key.series, key.model, key.lead, name)
+        for key in alike.keys
+        for name in key.classes
+    )
+    yield alike.row_for_each(chances, streams)
 
 
 def _wanted(monitor: MonitorSettings) -> Iterator[tuple[Kind, float | None, _Threshold]]:

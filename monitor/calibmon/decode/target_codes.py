@@ -74,6 +74,9 @@ class TargetCodes(dict[Hashable, int]):
             self._high.append(high)
         return code
 
+    def count(self) -> int:
+        return len(self._codes)
+
     def size(self) -> int:
         """In targets. Ten levels take about as much memory as one of those."""
         return max(len(self), len(self._codes) + self._levels // 10)

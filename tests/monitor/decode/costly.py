@@ -25,6 +25,12 @@ def items(count):
     return {"side": "verification", "each": "v", "fields": fields}, as_json(message)
 
 
+def long_ids(count):
+    fields = {"series": "a", "id": "{stem}{v}", "value": "{v}"}
+    message = {"stem": "x" * 240, "v": [1] * count}
+    return {"side": "verification", "each": "v", "fields": fields}, as_json(message)
+
+
 def avro_array(folder, kind, count, item=b""):
     types = {"series": "string", "valid_time": "long", "value": "int"}
     schema = record(**types, unread={"type": "array", "items": kind})

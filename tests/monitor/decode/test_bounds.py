@@ -12,7 +12,13 @@ from tests.monitor.decode.test_avro import record
 
 @pytest.fixture
 def low(monkeypatch):
-    for name in ("MOST_RECORDS", "MOST_VALUES", "MOST_CONTAINERS", "MOST_FORECASTS"):
+    for name in (
+        "MOST_RECORDS",
+        "MOST_VALUES",
+        "MOST_CONTAINERS",
+        "MOST_FORECASTS",
+        "MOST_CHARACTERS",
+    ):
         monkeypatch.setattr(bounds, name, getattr(bounds, name) // 100)
 
 
@@ -27,6 +33,7 @@ SHAPES = {
     "Avro records": lambda at, times: costly.avro_array(
         at, record("R", a="int"), 2000 * times, b"0"
     ),
+    "long ids": lambda _, times: costly.long_ids(500 * times),
     "quantiles": lambda _, times: costly.sets_of_quantiles(4 * times),
     "normals": lambda _, times: costly.normals(700 * times),
     "empty records": lambda _, times: costly.empty_records(2000 * times),

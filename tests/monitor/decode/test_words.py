@@ -102,6 +102,13 @@ def test_a_bad_categorical_forecast_is_refused_whole(chances, reason, words):
     assert words in rejection.message
 
 
+def test_records_of_one_batch_may_each_have_classes_or_levels_of_their_own():
+    sets = {"0.1": 1, "0.9": 2}, {"0.2": 3, "0.9": 4}, {"0.9": 6, "0.1": 5}
+    messages = [text(kind="quantile", quantiles=each) for each in sets]
+    messages += [text(kind="categorical", probabilities={a: 0.3, b: 0.7}) for a, b in ("ab", "ca")]
+    assert rows(decode(messages)) == [row for one in messages for row in rows(decode([one]))]
+
+
 def test_outcomes_let_a_class_be_called_none():
     assert by_class(categorical({"none": 1}, outcomes={"none": 0})) == {"==none": 1}
 

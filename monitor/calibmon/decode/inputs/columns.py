@@ -68,6 +68,7 @@ def _fill(template: Template, scope: Scope) -> list[Any]:
         return scope.column(only) if isinstance(only, Reference) else [only] * len(scope)
     columns = [scope.column(p) if isinstance(p, Reference) else p for p in template]
     pieces = [[c] * len(scope) if isinstance(c, str) else _texts(c) for c in columns]
+    bounds.check_texts(pieces)
     with suppress(TypeError):
         return list(map("".join, zip(*pieces, strict=True)))
     # A record that lacks a piece lacks the whole, and a bad piece stands for the whole.

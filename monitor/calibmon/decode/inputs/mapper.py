@@ -118,6 +118,8 @@ class Mapper:
         if (source := self._sources.get(field)) is None:
             return [structs.DEFAULTS[field]] * len(scope)
         column = columns.find(source, scope, self._missing_codes)
+        if field == "id":
+            bounds.check_texts([column])
         if field in LIST_FIELDS:
             if self._lists:  # a list beside the items counts again for each of them
                 bounds.check_values(sum(len(v) for v in column if isinstance(v, list | dict)))
