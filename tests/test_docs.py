@@ -19,7 +19,9 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/python.md", "docs/incidents.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/python.md", "docs/incidents.md", "docs/problems.md"]
+)
 def test_the_python_examples(name):
     failed, tried = doctest.testfile(str(ROOT / name), module_relative=False, encoding="utf-8")
     assert tried

@@ -10,7 +10,8 @@ From the bottom up:
     overlap, screening, window       the sums of the test, kept up to date without wild pairs
     variance, testability, scores    what is read from those sums
     threshold, alert, stream         τ against its thresholds, as pairs come and go
-    watch                            the incident watch, which has a list of its own
+    checks, watch                    find incidents; each has a list of its own
+    rhythm, evidence                 what the problems need: when a feed is due, and each new pair
     cases, case_index, nearest       unmatched records, and where they are found
     tally, prefetching, join         how records become pairs
     rolling, storage, report,

@@ -5,7 +5,7 @@ from math import inf, isnan, nan
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon_kernels import case_index, cases, nearest, pairs, prefetching, tally
+from calibmon_kernels import case_index, cases, evidence, nearest, pairs, prefetching, rhythm, tally
 from calibmon_kernels.alert import take_sample
 from calibmon_kernels.allocator import has_room
 from calibmon_kernels.cases import PAIRED, PENDING, SERVED, UNMATCHED
@@ -15,6 +15,8 @@ from calibmon_kernels.layout import (
     INTERVAL,
     INTERVAL_WORDS,
     PROBE,
+    SERIES_RHYTHM,
+    STREAM_RHYTHM,
     Series,
     Stream,
     case_at,
@@ -24,8 +26,7 @@ from calibmon_kernels.layout import (
 )
 from calibmon_kernels.pairs import FORECAST, OBSERVED, UPPER, row_at, time_at
 from calibmon_kernels.report import trace_stream
-from calibmon_kernels.storage import watch_when_due
-from calibmon_kernels.stream import insert, remove, settle
+from calibmon_kernels.stream import insert, judge_windows, remove
 from calibmon_kernels.structs import Floats, Heap, as_heap
 from calibmon_kernels.watch import horizon
 from calibmon_kernels.window import window_of
@@ -90,7 +91,9 @@ def apply(
 
 @inline
 def _has_room(heap: Heap, trace: NDArray[np.void]) -> bool:
-    return has_room(heap) and not 0 < len(trace) < header_at(heap, 0).traced + _MOST_WINDOWS
+    header = header_at(heap, 0)
+    is_full = header.logged == evidence.LOG_ROWS or 0 < len(trace) < header.traced + _MOST_WINDOWS
+    return has_room(heap) and not is_full
 
 
 @inline
@@ -107,12 +110,16 @@ def _take_forecast(
     far_ahead = _is_far_ahead(heap, time) and not isnan(forecast)
     if far_ahead and position >= 0:
         return False, inf
+    if not header.releasing:
+        newer = nan if isnan(forecast) or far_ahead else time
+        rhythm.note(heap, at + STREAM_RHYTHM, newer, header.now * 1e6)
     if not isnan(forecast):
         is_new = not case and position < 0
         if is_new and series.index:
             case_index.add(heap, series, at)
         if is_new or not _repeats(heap, stream, case, position, forecast):
-            tally.count(stream.overwritten, not is_new)
+            mends = not is_new and _mends_forecast(heap, stream, position, time, forecast)
+            tally.count(stream.overwritten, not is_new, mends)
             header.revised_forecasts += not is_new
 
     observed = wrong = verified_at = nan
@@ -141,6 +148,18 @@ def _take_forecast(
             _serve(heap, stream.series, held, time, observed, mark)
     pair = time, forecast, observed, basis
     return _replace(heap, at, case, position, pair, verified_at), wrong
+
+
+@inner
+def _mends_forecast(
+    heap: Heap, stream: Stream, position: int, time: float, forecast: float
+) -> bool:
+    """Whether a forecast replaces one of an incident, and is not further from its verification."""
+    if position >= 0 and stream.kind != PROBABILITY:
+        row = row_at(heap, stream, position)
+        if abs(forecast - heap[row + OBSERVED]) > abs(heap[row + FORECAST] - heap[row + OBSERVED]):
+            return False
+    return horizon.was_broken(heap, stream, time)
 
 
 @inline
@@ -192,6 +211,7 @@ def _take_verification(
     cursor, wasted = header.cursor, 0
     if not cursor:
         header.met = header.replaced = nan
+        header.mending = 0
         if observed != standing or case_at(heap, held).basis == _REFUSED:
             cursor = case_index.first(heap, series)
     while cursor:
@@ -220,8 +240,10 @@ def _take_verification(
     if not held and before == series.default:  # to replace a default is no revision
         before = nan
     if not isnan(value) and value != before:
-        tally.count(series.overwritten, not isnan(before))
+        tally.count(series.overwritten, not isnan(before), header.mending > 0)
         header.revised_verifications += not isnan(before)
+    valid = nan if isnan(value) else header.met if isnan(time) else probe.time
+    rhythm.note(heap, at + SERIES_RHYTHM, valid, header.now * 1e6)
     _hold(heap, at, held, observed, not isnan(refused[row]))
     return True
 
@@ -234,6 +256,8 @@ def _verify(heap: Heap, at: int, case: int, position: int, observed: float, time
         row = row_at(heap, stream, position)
         pair = heap[row], heap[row + FORECAST], observed, pairs.basis_of(heap, stream, row)
         rest, header.replaced = row + UPPER, heap[row + OBSERVED]
+        if stream.kind == PROBABILITY or abs(observed - pair[1]) < abs(header.replaced - pair[1]):
+            header.mending |= horizon.was_broken(heap, stream, pair[0])
     else:
         waiting = case_at(heap, case)
         pair = waiting.time, waiting.value, observed, waiting.basis
@@ -366,18 +390,22 @@ def _replace(
         if not (stream.floored and (found or position == stream.first)):  # or it is too old
             has_id = case_at(heap, PROBE).tag
             case = cases.create(heap, at, PAIRED, time, nan, nan) if has_id else 0
+            if stream.watch and header.used > prefetching.CACHED_WORDS:
+                horizon.prefetch(heap, stream)
             insert(heap, at, position, pair, case)
             if stream.watch:
                 horizon.pair_added(heap, stream, position)
-            elif stream.watch_rate:
-                watch_when_due(heap, stream)
+            elif stream.watch_rate and stream.end - stream.first >= horizon.WATCHED_FROM:
+                horizon.open_watch(heap, stream)
+            if not changed:
+                evidence.log(heap, at, position)
             stream.last_pair = header.now
             header.new_pairs += not changed
             if has_id and not (changed or isnan(verified_at)):
                 _compare_times(heap, stream, verified_at - time)
             changed = True
     if changed:
-        settle(heap, at)
+        judge_windows(heap, at)
         for index in range(stream.windows):
             window = window_of(heap, at, index)
             window.next_sample -= 1
@@ -389,5 +417,5 @@ def _replace(
 @inline
 def _compare_times(heap: Heap, stream: Stream, difference: float) -> None:
     disagree = abs(difference) > series_at(heap, stream.series).tolerance
-    tally.count(stream.mistimed, disagree)
+    tally.count(stream.mistimed, disagree, False)
     stream.mistimed_by = difference if disagree else stream.mistimed_by

@@ -1,7 +1,11 @@
 """The structs in the heap. One refers to another by its offset in words, and 0 is none.
 
-The heap is never stored, so all of this may change between releases.
+The heap is never stored, so all of this may change between releases. Only a rhythm's fields keep
+their names, by which they are stored.
 """
+
+import ctypes
+from typing import Any
 
 from calibmon_kernels.simd import WIDTH
 from calibmon_kernels.structs import LINE, Struct, accessor
@@ -25,6 +29,28 @@ class Tally(Struct):
     # These two fade with each record.
     odd: float
     seen: float
+
+
+GAP_DAYS = 22  # today and three weeks before it
+Days: Any = ctypes.c_double * GAP_DAYS
+
+
+class Rhythm(Struct):
+    """Of a stream's forecasts or a series' verifications. Times are in microseconds."""
+
+    records: int
+    steps: int  # those that were newer than any before
+    newest: float  # valid time
+    step: float
+    skipped: float  # steps that were left out, for each one that came
+    # By the clock: its first record, its last arrival and the pause before that.
+    born: float
+    arrived: float
+    pause: float
+    live: int  # arrivals at the clock's pace
+    lateness: float  # how long after its valid time a record usually comes
+    last_lateness: float
+    gaps: Days  # the longest that began on each day
 
 
 class Stream(Struct):
@@ -61,6 +87,7 @@ class Stream(Struct):
     c1: float
     c2: float
     c3: float
+    rhythm: Rhythm
 
 
 class Series(Struct):
@@ -81,6 +108,7 @@ class Series(Struct):
     index: int  # see case_index.py, as for the next two
     wasted: int
     patience: int
+    rhythm: Rhythm
 
 
 class Case(Struct):
@@ -115,6 +143,9 @@ class Header(Struct):
     replaced: float  # the value that it had in their pairs
     wants_index: int  # a series
     traced: int
+    log: int  # see evidence.py
+    logged: int
+    mending: int  # 1 if the record at hand has brought an incident's pair nearer its forecast
     new_pairs: int
     revised_forecasts: int
     revised_verifications: int
@@ -124,8 +155,11 @@ header_at = accessor(Header)
 series_at = accessor(Series)
 stream_at = accessor(Stream)
 case_at = accessor(Case)
+rhythm_at = accessor(Rhythm)
 
 STREAM_WORDS, CASE_WORDS = Stream.WORDS, Case.WORDS
+STREAM_RHYTHM, SERIES_RHYTHM = Stream.WORDS - Rhythm.WORDS, Series.WORDS - Rhythm.WORDS
+GAPS = Rhythm.WORDS - GAP_DAYS
 
 # The hardest cases, from which the scratch regions' sizes follow.
 STATES = 5  # of a case

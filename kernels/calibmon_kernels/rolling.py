@@ -6,7 +6,7 @@ from calibmon_kernels.allocator import has_room
 from calibmon_kernels.jit import kernel
 from calibmon_kernels.layout import stream_at
 from calibmon_kernels.pairs import FORECAST, row_at, stage_interval
-from calibmon_kernels.stream import insert, settle
+from calibmon_kernels.stream import insert, judge_windows
 from calibmon_kernels.structs import Floats, as_heap
 from calibmon_kernels.tree import anticipate
 from calibmon_kernels.window import window_of
@@ -52,6 +52,6 @@ def roll(
             if len(upper):
                 stage_interval(heap, upper[i], nan, nan, nan)
             insert(heap, at, stream.end, (float(clock + i), forecast[i], observed[i], nan), 0)
-            settle(heap, at)
+            judge_windows(heap, at)
         statistic[i], threshold[i] = window.verdict.statistic, window.verdict.warning
     return len(observed)

@@ -57,7 +57,7 @@ def _level_losses(heap: Heap, stream: Stream, window: Window, work: Floats) -> t
         row = row_at(heap, stream, first + i)
         level = level_of(heap, stream, row)
         upper = heap[row + UPPER] if stream.kind == INTERVAL else nan
-        loss += _loss(stream, level, heap[row + OBSERVED], heap[row + FORECAST], upper)
+        loss += level_loss(stream, level, heap[row + OBSERVED], heap[row + FORECAST], upper)
         levels += level
         work[i] = outcome(heap, stream, row)
     window.scores.level = levels / n
@@ -69,12 +69,14 @@ def _level_losses(heap: Heap, stream: Stream, window: Window, work: Floats) -> t
     for i in range(n):
         row = row_at(heap, stream, first + i)
         level, observed = level_of(heap, stream, row), outcome(heap, stream, row)
-        constant += _loss(stream, level, observed, lower, upper)
+        constant += level_loss(stream, level, observed, lower, upper)
     return loss, constant
 
 
 @inline
-def _loss(stream: Stream, level: float, observed: float, forecast: float, upper: float) -> float:
+def level_loss(
+    stream: Stream, level: float, observed: float, forecast: float, upper: float
+) -> float:
     """The interval score, or the pinball loss."""
     if stream.kind == INTERVAL:
         outside = max(forecast - observed, observed - upper, 0.0)

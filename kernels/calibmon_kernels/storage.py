@@ -11,20 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon_kernels import cases, pairs
-from calibmon_kernels.allocator import allocate
 from calibmon_kernels.cases import ID_BASE
-from calibmon_kernels.jit import inner, kernel
-from calibmon_kernels.layout import CASE_WORDS, ID_DIGITS, Stream, case_at, stream_at
-from calibmon_kernels.stream import settle
-from calibmon_kernels.structs import Floats, Heap, as_heap
-from calibmon_kernels.watch.layout import HORIZON_WORDS, VERSION, horizon_at
+from calibmon_kernels.jit import kernel
+from calibmon_kernels.layout import CASE_WORDS, ID_DIGITS, case_at, stream_at
+from calibmon_kernels.stream import judge_windows
+from calibmon_kernels.structs import Floats, as_heap
 from calibmon_kernels.window import fill_window, free_window, window_of
 
 Offsets: TypeAlias = NDArray[np.int64]
 Text: TypeAlias = NDArray[np.uint8]
-
-# A watch is as large as the rest of a young stream, and has nothing to say before this many pairs.
-WATCHED_FROM = 16
 
 
 @kernel
@@ -103,20 +98,7 @@ def load_pairs(words: Floats, at: int, table: Floats, text: Text, bounds: Offset
         pairs.write(heap, stream, pairs.open_row(heap, stream, stream.end), pair, case)
     for index in range(stream.windows):
         fill_window(heap, stream, window_of(heap, at, index))
-    settle(heap, at)
-
-
-@inner
-def watch_when_due(heap: Heap, stream: Stream) -> None:
-    """Give a stream its watch, which learns from its pairs when it is next read."""
-    held = stream.end - stream.first - stream.floored
-    if held >= WATCHED_FROM:
-        stream.watch = allocate(heap, HORIZON_WORDS)
-        for word in range(HORIZON_WORDS):
-            heap[stream.watch + word] = 0.0
-        horizon = horizon_at(heap, stream.watch)
-        horizon.version, horizon.rate = VERSION, stream.watch_rate
-        horizon.stale, horizon.unsettled = 1, held
+    judge_windows(heap, at)
 
 
 @kernel

@@ -64,7 +64,7 @@ def remove(heap: Heap, at: int, position: int) -> None:
 
 
 @inline
-def settle(heap: Heap, at: int) -> None:
+def judge_windows(heap: Heap, at: int) -> None:
     """Judge the windows after a change; the longest first, since the others draw on its sums."""
     stream = stream_at(heap, at)
     longest = window_of(heap, at, stream.windows - 1)

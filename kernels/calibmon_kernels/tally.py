@@ -12,9 +12,10 @@ _RULE_SHARE, _RULE_LEAST = 1 / 3, 10
 
 
 @inline
-def count(tally: Tally, odd: bool) -> None:
+def count(tally: Tally, odd: bool, excused: bool) -> None:
+    """An oddity that is excused, such as the mend of an incident, does not make a rule."""
     tally.total += odd
-    tally.odd = tally.odd * _FADING + odd
+    tally.odd = tally.odd * _FADING + (odd and not excused)
     tally.seen = tally.seen * _FADING + 1
 
 

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from calibmon.heap.rolling import RollingTest, Track
-    from calibmon.replaying import Replay, replay
+    from calibmon.replaying import FleetReplay, Replay, replay, replay_table
     from calibmon.stats.comparison import Comparison, compare
     from calibmon.stats.single import Result, reliability_test
     from calibmon.stats.wiener import wiener_sup_sf
 
 __all__ = [
     "Comparison",
+    "FleetReplay",
     "Replay",
     "Result",
     "RollingTest",
@@ -19,12 +20,14 @@ __all__ = [
     "compare",
     "reliability_test",
     "replay",
+    "replay_table",
     "wiener_sup_sf",
 ]
 
 # Loaded on first use, so that `calibmon --help` does not wait for SciPy and Numba.
 _HOMES = {
     "Comparison": "stats.comparison",
+    "FleetReplay": "replaying",
     "Replay": "replaying",
     "Result": "stats.single",
     "RollingTest": "heap.rolling",
@@ -32,6 +35,7 @@ _HOMES = {
     "compare": "stats.comparison",
     "reliability_test": "stats.single",
     "replay": "replaying",
+    "replay_table": "replaying",
     "wiener_sup_sf": "stats.wiener",
 }
 

@@ -114,12 +114,12 @@ def test_an_earlier_fault_does_not_blind():
 
 def test_a_change_that_lasts_becomes_the_new_normal():
     observed, forecast = stream(1400)
-    forecast[500:] += 100_000
+    forecast[500:] += 1500
     forecast[1200:1250] += 1500
     result = run(observed, forecast)
     first, second = result.incidents
     assert (first.accepted, first.ended - first.raised) == (True, 149)
-    assert np.isnan(result.incident_score[first.ended : first.ended + 99]).all()
+    assert np.isnan(result.incident_score[first.ended : first.ended + 60]).all()
     assert (second.cause, second.accepted, second.raised // 10) == ("bias", False, 120)
 
 

@@ -48,7 +48,7 @@ def restarted(engine, keep_watch=True, **monitor):
     stored = msgspec.msgpack.encode(engine.dump("s"))
     checkpoint = msgspec.msgpack.decode(stored, type=SeriesCheckpoint)
     for stream in () if keep_watch else checkpoint.streams:
-        stream.watch = b""
+        stream.watch_fields = {}
     fresh = Engine(feeding.settings(**{"incidents": True, **monitor}))
     fresh.load(checkpoint)
     return fresh

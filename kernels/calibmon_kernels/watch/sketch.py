@@ -7,10 +7,9 @@ from math import erf, exp, log, log1p, pi, sqrt
 
 from calibmon_kernels.jit import inline, inner
 from calibmon_kernels.structs import Heap
-from calibmon_kernels.watch.layout import AVERAGES, KNOTS, SKETCH
+from calibmon_kernels.watch.layout import FIRST_AVERAGE, KNOTS, SKETCH
+from calibmon_kernels.watch.parameters import LEAST_GROWTH, MOST_GROWTH, SEED
 
-# The sketch starts from this many errors. They wait, sorted, where the averages will be.
-SEED = 32
 _MIDDLE, _LAST, _STEP = KNOTS // 2, KNOTS - 1, 0.5
 _SCORES = [(knot - _MIDDLE) * _STEP for knot in range(KNOTS)]
 _LEVELS = tuple((1 + erf(score / sqrt(2))) / 2 for score in _SCORES)
@@ -18,8 +17,6 @@ _LEVELS = tuple((1 + erf(score / sqrt(2))) / 2 for score in _SCORES)
 _GAINS = tuple(sqrt(2 * pi) * exp(score * score / 2) / _STEP for score in _SCORES)
 # Errors are blurred by this share of their range, so that equal ones get their middle rank.
 _BLUR = 0.01
-# Beyond the knots, each further unit of score takes so many times as much error as the last.
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 4.0
 
 
 @inline
@@ -51,7 +48,7 @@ def normal_score(heap: Heap, at: int, error: float) -> float:
 def _tail_score(heap: Heap, middle: int, side: int, error: float) -> float:
     """Extends the curvature of the knots on this side, which is exact for log-normal errors."""
     one, two = heap[middle + 2 * side], heap[middle + 4 * side]
-    growth = min(max((two - one) / (one - heap[middle]), _LEAST_GROWTH), _MOST_GROWTH)
+    growth = min(max((two - one) / (one - heap[middle]), LEAST_GROWTH), MOST_GROWTH)
     # Knots crowd where errors are often equal, which says nothing of the errors beyond.
     unit = max(abs(two - one), (heap[middle + 4] - heap[middle - 4]) / 4)
     return side * (2 + log1p(abs(error - two) / unit * (1 - 1 / growth)) / log(growth))
@@ -59,8 +56,8 @@ def _tail_score(heap: Heap, middle: int, side: int, error: float) -> float:
 
 @inner
 def seed(heap: Heap, at: int, count: int, error: float, resolution: float) -> None:
-    """Take one of the first SEED errors, after `count` others."""
-    first = at + AVERAGES
+    """Take one of the first SEED errors. They wait, sorted, where the averages will be."""
+    first = at + FIRST_AVERAGE
     place = first + count
     while place > first and heap[place - 1] > error:
         heap[place] = heap[place - 1]
@@ -75,6 +72,14 @@ def seed(heap: Heap, at: int, count: int, error: float, resolution: float) -> No
     heap[knots] = 2 * heap[knots + 1] - heap[knots + 2]
     heap[knots + _LAST] = 2 * heap[knots + _LAST - 1] - heap[knots + _LAST - 2]
     _keep_apart(heap, knots, max(2 * _BLUR * reach(heap, at), resolution))
+    for word in range(first, first + SEED):
+        heap[word] = 0.0
+
+
+@inline
+def move(heap: Heap, at: int, by: float) -> None:
+    for knot in range(at + SKETCH, at + SKETCH + KNOTS):
+        heap[knot] += by
 
 
 @inline
@@ -93,6 +98,7 @@ def learn(heap: Heap, at: int, error: float, rate: float, resolution: float) -> 
 
 @inline
 def _keep_apart(heap: Heap, knots: int, blur: float) -> None:
+    blur = max(blur, 1e-9 * abs(heap[knots + _MIDDLE]))  # or rounding would join them again
     for distance in range(1, _MIDDLE + 1):
         up, down = knots + _MIDDLE + distance, knots + _MIDDLE - distance
         heap[up] = max(heap[up], heap[up - 1] + blur / 4)

@@ -21,6 +21,7 @@ COMMANDS = {
     "backup": "admin:backup",
     "reload": "admin:reload",
     "reset": "retiring:reset",
+    "accept": "retiring:accept",
     "remove": "retiring:remove",
     "migrate": "migrate:command",
 }

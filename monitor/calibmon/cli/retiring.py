@@ -1,4 +1,4 @@
-"""`calibmon remove` and `reset`: they list the streams that they would change, and ask."""
+"""`calibmon remove`, `reset` and `accept`: each lists the streams it would change, and asks."""
 
 import json
 import sys
@@ -96,6 +96,29 @@ def reset(
         question = f"Drop the pairs before {start} from {{}} for good?"
         if _agreed(streams, "resetting", question, yes, dry_run):
             _carry_out(streams, "reset", "Reset", {"since": start})
+
+
+@names_streams(patterns=True)
+def accept(
+    labels: Labels,
+    tags: list[str],
+    every: Every = False,
+    yes: Yes = False,
+    dry_run: DryRun = False,
+    url: Urls = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
+    """Take what streams do now for their normal, after a change that was wanted.
+
+    Their incidents and problems end, and no pair is dropped.
+    """
+    from calibmon.cli.selection import select
+
+    with reach(url, token_file, ca_file) as clients:
+        streams = select(clients, labels, several=every, patterns=True, tags=tags)
+        if _agreed(streams, "accepting", "Take the present state of {} for normal?", yes, dry_run):
+            _carry_out(streams, "accept", "Accepted", {})
 
 
 def _bare_series(client: Client, labels: Labels) -> list["Held"]:

@@ -1,5 +1,7 @@
 """The base of every section of the configuration."""
 
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -11,3 +13,8 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         hide_input_in_errors=True,
     )
+
+
+def switch(value: Any) -> Any:
+    """For a section that may also be `true`, with its defaults, or `false`."""
+    return ({} if value else None) if isinstance(value, bool) else value

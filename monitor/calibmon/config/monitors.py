@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from calibmon.config.base import Section
+from calibmon.config.base import Section, switch
 from calibmon.config.values import Bounds, Duration, Step, Value
 from calibmon.config.verifications import Join, Maturity, Outcomes
 from calibmon.model.kinds import Kind
@@ -44,10 +44,6 @@ def _threshold(value: Any) -> float | str:
         raise ValueError('write a number, or a threshold such as ">=0.2"')
     number, event = parse_threshold(value)
     return number if event == ">" else threshold_label(number, event)
-
-
-def _switch(value: Any) -> Any:
-    return ({} if value else None) if isinstance(value, bool) else value
 
 
 Chance = Annotated[float, Field(gt=0, lt=1)]
@@ -115,8 +111,8 @@ class Override(Section):
     max_lead: Duration | None = None
     """Both bounds are included. A stream without a lead meets neither."""
     windows: Windows | None = None
-    alerts: Annotated[Alerts | None, BeforeValidator(_switch)] = Alerts()
-    incidents: Annotated[Incidents | None, BeforeValidator(_switch)] = Incidents()
+    alerts: Annotated[Alerts | None, BeforeValidator(switch)] = Alerts()
+    incidents: Annotated[Incidents | None, BeforeValidator(switch)] = Incidents()
 
     @model_validator(mode="after")
     def _can_match(self) -> Self:
@@ -166,9 +162,9 @@ class MonitorSettings(Section):
     """Whether to take forecasts that were issued after their valid time."""
     expire_after: Step | None = None
     """A stream that has had no record for this long is removed."""
-    alerts: Annotated[Alerts | None, BeforeValidator(_switch)] = Alerts()
+    alerts: Annotated[Alerts | None, BeforeValidator(switch)] = Alerts()
     """With `false`, windows are tested but never alert."""
-    incidents: Annotated[Incidents | None, BeforeValidator(_switch)] = Incidents()
+    incidents: Annotated[Incidents | None, BeforeValidator(switch)] = Incidents()
     """With `false`, streams have no incident watch."""
     ensemble: Ensemble = Ensemble()
     climate: Climate | None = None

@@ -6,7 +6,7 @@ from calibmon.config.loading import load
 from calibmon.config.settings import Settings
 from calibmon.config.tree import ConfigError
 
-RELOADED = ("monitors", "max_pending", "tags_file")
+RELOADED = ("monitors", "max_pending", "tags_file", "problems")
 
 
 def reread(path: Path | None, running: Settings) -> tuple[Settings, list[str]]:

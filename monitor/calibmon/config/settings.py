@@ -4,15 +4,20 @@ import re
 from fnmatch import fnmatchcase
 from ipaddress import IPv6Address
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
-from calibmon.config.base import Section
+from calibmon.config.base import Section, switch
 from calibmon.config.http import HttpSettings
 from calibmon.config.kafka import KafkaSettings
 from calibmon.config.limits import Limits
 from calibmon.config.monitors import MonitorSettings
+
+
+class ProblemSettings(Section):
+    false_pages_per_year: float = Field(2.0, gt=0, le=10_000)
+    """For the whole fleet, whatever its size and pace."""
 
 
 class Settings(Section):
@@ -29,6 +34,8 @@ class Settings(Section):
     monitors: tuple[MonitorSettings, ...] = Field((MonitorSettings(),), min_length=1)
     tags_file: Path | None = None
     """A CSV table of further tags. Its first column is `series` or a tag."""
+    problems: Annotated[ProblemSettings | None, BeforeValidator(switch)] = ProblemSettings()
+    """With `false`, each stream's incidents page instead."""
     max_pending: int = Field(100_000, ge=1)
     """Unmatched forecasts kept for a stream, and verifications for a series."""
     limits: Limits = Limits()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,12 +12,12 @@ from calibmon.config.settings import Settings
 from calibmon.engine import bounds, editing, refusing, words
 from calibmon.engine.maturing import Maturing
 from calibmon.engine.preparing import Prepared, prepare
-from calibmon.heap import queues, readout, transfer, waiting
+from calibmon.heap import queues, readout, transfer, waiting, watch
 from calibmon.heap.checkpoints import SeriesCheckpoint, Trim
 from calibmon.heap.intake import Joined, join
 from calibmon.heap.registry import Registry
 from calibmon.incidents.incident import Incident, IncidentTrace
-from calibmon.model.records import SECOND, Batch, Rejection, Side, StreamKey, series_of
+from calibmon.model.records import SECOND, Batch, Floats, Rejection, Side, StreamKey, series_of
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.stats.finding import Finding
 
@@ -139,6 +139,31 @@ class Engine:
     def retrace(self, key: StreamKey, count: int) -> IncidentTrace:
         """The incident watch after each of the stream's newest pairs."""
         return readout.retrace(self.registry, key, count)
+
+    def accept(self, keys: Iterable[StreamKey]) -> list[StreamKey]:
+        """Take what these streams do now for their normal. Returns those that there are."""
+        found = [key for own in self._by_series(keys).values() for key in own]
+        watch.accept(self.registry.memory, self.registry.offsets(found))
+        return found
+
+    def readings(self) -> tuple[Sequence[StreamKey], NDArray[np.void]]:
+        """Every stream, and what its watch and its feeds' rhythms say: a kernels' `Reading`."""
+        keys, offsets = self.registry.listing()
+        return keys, watch.read(self.registry.memory, offsets)
+
+    def keep_evidence(self, wanted: bool) -> None:
+        self.registry.evidence.keep(wanted)
+
+    def unread_pairs(self) -> int:
+        return len(self.registry.evidence)
+
+    def evidence(self) -> Floats:
+        """A row for each pair since the last call, which names its stream by its place."""
+        return self.registry.evidence.take(self.registry.listing()[1])
+
+    def held_evidence(self, after: float) -> Iterator[Floats]:
+        """The same for the pairs that are held after a valid time, in parts, the oldest first."""
+        return self.registry.evidence.retell(self.registry.listing()[1], float(after), 2.0**60)
 
     def finding(self, key: StreamKey, size: int) -> Finding | None:
         """Where the forecasts in the window of this size are furthest off, if it is testable."""

@@ -16,6 +16,7 @@ def warm_up() -> None:
     sides = np.arange(2, dtype=np.int32)
     engine.apply(Batch([key, key.series], sides, np.zeros(2), np.ones(2), ids=["id", "id"]))
     engine.snapshot()
+    list(engine.held_evidence(0.0))
     if saved := engine.dump(key.series):
         engine.load(saved)
     indexing.warm_up()

@@ -101,9 +101,12 @@ class StreamCheckpoint(msgspec.Struct, omit_defaults=True, gc=False):
     mistimed: OddityCounts = (0, 0.0, 0.0)
     mistimed_by: float = 0.0
     longest: int = 0  # the longest window that it has ever had, if that is not `keep`
-    watch: bytes = b""  # without it, the incident watch learns from the pairs
+    watch: bytes = b""  # as release 0.2 stored it
     legacy: bool = True  # release 0.1 has named it
     evicted: int = 0  # waiting forecasts that it has lost to a limit
+    watch_fields: dict[str, bytes] = {}  # without any, the incident watch learns from the pairs
+    accepted: bool = False  # someone has accepted what it does, which its pairs cannot tell
+    rhythm: dict[str, bytes] = {}
 
 
 class SeriesCheckpoint(msgspec.Struct, gc=False):
@@ -118,6 +121,7 @@ class SeriesCheckpoint(msgspec.Struct, gc=False):
     mature: float | None = None  # under `maturity`, the valid time up to which cases count
     readings: bytes = b""  # under `aggregate`: float64, the times and then the values
     readings_floor: float = -inf  # steps that begin before this can no longer be revised
+    rhythm: dict[str, bytes] = {}
 
 
 class Trim(msgspec.Struct, omit_defaults=True):

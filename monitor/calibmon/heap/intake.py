@@ -67,6 +67,7 @@ def join(
         memory.make_room()  # the kernel returns early when the heap is full
         memory.header.traced = 0
         done = apply(memory.words, done, *columns, refused, buffer)
+        registry.evidence.empty_heap()
         if series := memory.header.wants_index:
             memory.header.wants_index = 0
             streams = registry.offsets(registry.streams_of[registry.name_at[series]])

@@ -12,7 +12,7 @@ from calibmon.heap.checkpoints import PAIR, RECORD, Rows
 from calibmon.heap.registry import Registry
 from calibmon.heap.transfer import dump_pairs, dump_queue
 from calibmon.heap.window_state import as_tested, window_reports, window_statuses, windows_of
-from calibmon.incidents.incident import LEARNING, Incident, IncidentTrace
+from calibmon.incidents.incident import Incident, IncidentTrace
 from calibmon.model.outcomes import is_word
 from calibmon.model.records import SECOND, Side, StreamKey
 from calibmon.results.figures import STREAM_REPORT, UNJUDGED, blank_rows
@@ -38,7 +38,6 @@ def snapshot(registry: Registry, now: float, series: str | None = None) -> Snaps
         blank_rows(STREAM_REPORT, len(keys)),
     )
     report_streams(registry.memory.words, offsets, float(now) * SECOND, reports)
-    reports["incident_state"][registry.memory.gather(offsets, Stream.watch_rate) != 0] = LEARNING
     watch.fill_reports(registry.memory, offsets, reports)
     _mark_untestable(windows, reports)
     doubting.explain(registry, keys, offsets, reports, now)

@@ -13,6 +13,7 @@ from calibmon.config.monitors import MonitorSettings
 from calibmon.config.settings import Settings
 from calibmon.config.verifications import Maturity
 from calibmon.heap import watch
+from calibmon.heap.evidence import Evidence
 from calibmon.heap.indexing import drop_index
 from calibmon.heap.memory import Memory
 from calibmon.heap.streams import add_stream
@@ -31,6 +32,7 @@ class Registry:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.memory = Memory()
+        self.evidence = Evidence(self.memory)
         # So that nobody can choose ids that all fall into one bucket.
         self.memory.header.salt = secrets.randbits(63)
         # Where each stream and series is in the heap. A series' offset is negated, which is how the
@@ -212,7 +214,8 @@ class Registry:
         """Some streams of one series."""
         memory, series_at = self.memory, -self.owners[name]
         drop_index(memory, series_at)
-        self.trim(self.offsets(keys), cases.PENDING, 0)
+        self.trim(offsets := self.offsets(keys), cases.PENDING, 0)
+        self.evidence.drop(offsets)
         for key in keys:
             at = self.owners.pop(key)
             self.legacy.discard(key)

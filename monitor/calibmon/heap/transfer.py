@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from calibmon.config.monitors import MonitorSettings
-from calibmon.heap import watch
 from calibmon.heap.checkpoints import (
     PAIR,
     RECORD,
@@ -19,10 +18,21 @@ from calibmon.heap.checkpoints import (
 from calibmon.heap.intake import join
 from calibmon.heap.memory import Memory
 from calibmon.heap.registry import Registry
+from calibmon.heap.stored_watch import RHYTHM, dump_watch, load_rhythm, load_watch
 from calibmon.heap.window_state import TREE_WORDS, dump_windows, load_windows
 from calibmon.model.records import Batch, StreamKey
 from calibmon_kernels import cases, pairs, storage
-from calibmon_kernels.layout import NEAREST_WORDS, Case, Queue, Series, Stream, Tally
+from calibmon_kernels.layout import (
+    NEAREST_WORDS,
+    SERIES_RHYTHM,
+    STREAM_RHYTHM,
+    Case,
+    Queue,
+    Series,
+    Stream,
+    Tally,
+)
+from calibmon_kernels.watch.horizon import WATCHED_FROM
 
 # In words, and generous: a case apart from its id's text.
 _CASE_WORDS = 2 * Case.WORDS + NEAREST_WORDS
@@ -44,6 +54,7 @@ def dump(registry: Registry, name: str) -> SeriesCheckpoint:
         mature=series.mature if name in registry.maturity else None,
         readings=np.array([readings.times, readings.values], "<f8").tobytes() if readings else b"",
         readings_floor=-math.inf if readings is None else readings.floor,
+        rhythm=RHYTHM.dump(memory.words, SERIES_RHYTHM - registry.owners[name]),
     )
 
 
@@ -65,7 +76,7 @@ def dump_queue(memory: Memory, queue: Queue, newest: int | None = None) -> Rows:
 
 def _dump_stream(registry: Registry, key: StreamKey) -> StreamCheckpoint:
     memory, at = registry.memory, registry.owners[key]
-    stream = memory.view(Stream, at)
+    stream, fields = memory.view(Stream, at), dump_watch(memory, at)
     return StreamCheckpoint(
         key,
         stream.keep,
@@ -80,9 +91,11 @@ def _dump_stream(registry: Registry, key: StreamKey) -> StreamCheckpoint:
         mistimed=_counts(stream.mistimed),
         mistimed_by=stream.mistimed_by,
         longest=stream.longest,
-        watch=watch.dump_watch(memory, at),
         legacy=key in registry.legacy,
         evicted=stream.pending.evicted,
+        watch_fields=fields,
+        accepted="Horizon.accepted" in fields,
+        rhythm=RHYTHM.dump(memory.words, at + STREAM_RHYTHM),
     )
 
 
@@ -119,6 +132,7 @@ def load(registry: Registry, saved: SeriesCheckpoint, monitor: MonitorSettings) 
         readings.values.frombytes(values.tobytes())
         readings.floor = saved.readings_floor
     del series  # the heap cannot grow while a view of it lives
+    RHYTHM.load(registry.memory.words, at + SERIES_RHYTHM, saved.rhythm)
     unmatched, near = saved.unmatched, None
     if (rule := monitor.join) and rule.step and not rule.aggregate:
         unmatched, near = _split_off_near(saved.name, unmatched, rule.step, rule.tolerance or 0)
@@ -175,6 +189,6 @@ def _load_stream(registry: Registry, saved: StreamCheckpoint, monitor: MonitorSe
     stream.pending.evicted += saved.evicted
     storage.load_pairs(memory.words, at, table, text, bounds)
     del stream
-    if monitor.incidents and (saved.watch or held >= storage.WATCHED_FROM):
-        watch.open_watch(memory, at, monitor.incidents.false_alarm_rate)
-        watch.load_watch(memory, at, saved.watch)
+    load_rhythm(memory, at, saved.rhythm, table[0])
+    if monitor.incidents and (saved.watch or saved.watch_fields or held >= WATCHED_FROM):
+        load_watch(memory, at, saved.watch_fields, saved.watch, table[0].max(initial=-math.inf))

@@ -1,7 +1,7 @@
 """What the service would have said after each pair: a history, through the service's own engine."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -15,8 +15,9 @@ from calibmon.engine import Engine
 from calibmon.heap.watch import horizon_of
 from calibmon.incidents.incident import Incident
 from calibmon.model.kinds import KINDS
-from calibmon.model.records import SECOND, Batch, Floats, StreamKey, parse_threshold
+from calibmon.model.records import SECOND, Batch, Floats, Side, StreamKey, parse_threshold
 from calibmon.model.times import DAY
+from calibmon.replaying.table import lead_microseconds
 from calibmon.results.snapshot import Pairs
 from calibmon.stats import inputs
 from calibmon.support.text import is_missing_code
@@ -46,6 +47,9 @@ class ReplayedIncident:
     ended: int | None  # None if it lasts to the end
     accepted: bool  # it ended by becoming the new normal
     sentence: str
+    side: Side | None = None  # that is broken, where this can be told
+    size: float | None = None  # the figures that the sentence gives, for now and for before
+    usual: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ def replay(
         >>> forecast[300:320] += 273.15
         >>> [incident] = replay(observed, forecast).incidents
         >>> incident.cause, incident.onset, incident.raised, incident.ended
-        ('gross_error', 300, 301, 324)
+        ('gross_error', 300, 301, 323)
     """
     checked = inputs.check_kind(kind, level, threshold)
     settings = MonitorSettings.model_validate(monitor or {})
@@ -104,7 +108,7 @@ def replay(
     time = _times(valid_time, len(y))
     if level is not None:
         level = inputs.check_chance("level", level)
-    key = StreamKey("replay", "default", checked, level, None, _lead(lead))
+    key = StreamKey("replay", "default", checked, level, None, lead_microseconds(lead))
     if threshold is not None:
         number, event = parse_threshold(threshold)
         key = structs.replace(key, threshold=number, event=event)
@@ -156,7 +160,7 @@ def replay_pairs(
     raised = np.flatnonzero(np.diff(count, prepend=0)).tolist()
     ended = np.flatnonzero((state[:-1] > 0) & (np.diff(count * (state > 0)) != 0)) + 1
     replayed = [
-        ReplayedIncident(one.cause, one.severity, onset, start, end, one.accepted, one.sentence)
+        replace(ReplayedIncident(**asdict(one)), onset=onset, raised=start, ended=end)
         for start, end, (onset, one) in zip(
             raised, [*ended.tolist(), None], found.values(), strict=False
         )
@@ -216,11 +220,3 @@ def _times(valid_time: Any, length: int) -> Floats:
     if (backwards := np.flatnonzero(np.diff(time) < 0)).size:
         raise ValueError(f"valid_time must be in order, but goes back at [{backwards[0] + 1}]")
     return time
-
-
-def _lead(lead: Any) -> int | None:
-    if lead is None:
-        return None
-    if not isinstance(lead, timedelta | np.timedelta64) or not lead >= timedelta(0):
-        raise ValueError(f"lead must be a timedelta that is not negative, not {lead!r}")
-    return round(np.timedelta64(lead) / np.timedelta64(1, "us"))

@@ -236,6 +236,23 @@ STREAM_FIGURES = (
         minimal=True,
     ),
     Figure(
+        "incident_side",
+        "The side that is broken, where that can be told.",
+        ("incident_side",),
+        type="code",
+        words=("", *SIDES),
+    ),
+    Figure("incident_size", "The figure that the incident's sentence gives.", ("incident_size",)),
+    Figure("incident_usual", "What that figure was before.", ("incident_usual",)),
+    Figure(
+        "wild_verification",
+        "The last lone verification that was absurd, while the longest window holds it.",
+        ("wild_value",),
+        "calibmon_wild_verification",
+        minimal=True,
+    ),
+    Figure("wild_verification_time", "Its valid time.", ("wild_time",), type="time"),
+    Figure(
         "incidents_total",
         "Incidents raised.",
         ("incidents_warning", "incidents_critical"),

@@ -11,7 +11,9 @@ from calibmon.incidents.incident import Incident
 from calibmon.model.records import SIDES, Floats, Side, StreamKey
 from calibmon.results.figures import REPORT as REPORT
 from calibmon.results.figures import STREAM_REPORT, blank_rows
+from calibmon.results.problems import Problems
 from calibmon.stats.single import Result
+from calibmon.tags import NO_TAGS, Tags
 from calibmon.verifying.doubts import Doubt
 
 # For replays: one row for each window of a stream, after each change to that stream.
@@ -40,6 +42,8 @@ class Snapshot:
     pending: dict[Side, int] = field(default_factory=lambda: dict.fromkeys(SIDES, 0))
     # A STREAM_REPORT row for each stream. They are blank if none are given.
     reports: NDArray[np.void] = field(default_factory=lambda: np.empty(0, STREAM_REPORT))
+    problems: Problems = field(default_factory=Problems)
+    tags: Tags = field(default_factory=lambda: NO_TAGS)  # the same object until they change
 
     def __post_init__(self) -> None:
         if not len(self.reports):

@@ -65,6 +65,9 @@ class Backend(Protocol):
     def reset(self, keys: Sequence[StreamKey], since: float) -> Future[list[StreamKey]]:
         """Starts streams afresh from a valid time in microseconds. Resolves as `remove_many`."""
 
+    def accept(self, keys: Sequence[StreamKey]) -> Future[list[StreamKey]]:
+        """Takes what streams do now for their normal. Resolves as `remove_many`."""
+
     def reload(self) -> Future[Reloaded]:
         """Reads the configuration again. With a ConfigError the old one stays in force."""
 

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# What is older than both of these is history that is being loaded, however late verifications are.
+# Only what is older than both of these can be history, however late verifications are.
 RECENT_DAYS, RECENT_PAIRS = 7, 10
+RACING_PAIRS = 3
 
 
 class IncidentLog:
@@ -49,7 +50,9 @@ class IncidentLog:
             newest = snapshot.reports["newest_time"][row]
             for event, incident in _events(engine.incidents(key), was, state, seen):
                 at = incident.ended if incident and incident.ended is not None else newest
-                self._log(event, key, incident, history=at < time.time() * SECOND - recent)
+                # An old valid time alone is not history: it also takes several pairs at once.
+                races = newest - seen > RACING_PAIRS * intervals[row] * SECOND
+                self._log(event, key, incident, races and at < time.time() * SECOND - recent)
 
     def _log(self, event: str, key: StreamKey, incident: Incident | None, history: bool) -> None:
         fields: dict[str, object] = {"finding": incident.sentence} if incident else {}

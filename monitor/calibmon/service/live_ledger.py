@@ -31,6 +31,7 @@ class LiveLedger:
         self.ledger, self.settings = ledger, settings
         unknown = dict.fromkeys(SIDES, -math.inf if settings.kafka else math.inf)
         self._marks = dict.fromkeys(SIDES, unknown)  # as in a batch
+        self.changed_since_look = False  # for the judge of problems
         self._note_hidden()
         self._logs = AlertLog(), IncidentLog()
         self.publish()
@@ -89,6 +90,9 @@ class LiveLedger:
     def reset(self, keys: Sequence[StreamKey], since: float) -> list[StreamKey]:
         return self._tell("stream reset", self.ledger.reset(keys, since), since=time_text(since))
 
+    def accept(self, keys: Sequence[StreamKey]) -> list[StreamKey]:
+        return self._tell("stream accepted", self.ledger.accept(keys))
+
     def expire(self, now: float) -> list[StreamKey]:
         if self.ledger.remove_series(self.ledger.engine.bare_series(expired_at=now)):
             self._changed()
@@ -109,7 +113,7 @@ class LiveLedger:
         return self.snapshot
 
     def _changed(self) -> None:
-        self.outdated = True
+        self.outdated = self.changed_since_look = True
 
     def _tell(self, event: str, keys: list[StreamKey], **fields: object) -> list[StreamKey]:
         if keys:

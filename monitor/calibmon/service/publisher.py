@@ -14,8 +14,8 @@ LONGEST_DELAY = 0.3
 class Publisher:
     """A snapshot that is cheap is taken after each round. Costly ones get a tenth of the time."""
 
-    def __init__(self) -> None:
-        self.snapshot = Snapshot()
+    def __init__(self, complete: Callable[[Snapshot], Snapshot] = lambda each: each) -> None:
+        self._complete, self.snapshot = complete, complete(Snapshot())
         self._outdated = False
         self._rest_until = 0.0
 
@@ -33,7 +33,7 @@ class Publisher:
 
     def publish(self, take: Callable[[], Snapshot]) -> None:
         began = time.thread_time()
-        self.snapshot = take()
+        self.snapshot = self._complete(take())
         cost = time.thread_time() - began
         self._outdated = False
         self._rest_until = time.monotonic() + (0 if cost < CHEAP else min(10 * cost, LONGEST_DELAY))

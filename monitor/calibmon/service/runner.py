@@ -4,13 +4,17 @@ import logging
 import time
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from calibmon.config.settings import Settings
-from calibmon.model.records import Batch, Rejection, Side
+from calibmon.model.records import Batch, Rejection, Side, StreamKey
+from calibmon.results.problems import Problems
+from calibmon.results.snapshot import Snapshot
 from calibmon.service.backend import Source, UnavailableError
 from calibmon.service.inbox import Delivery
+from calibmon.service.judging import Judging
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.marks import MARK_EVERY, mark
 from calibmon.service.saver import RETRY_AFTER, Saver
@@ -25,6 +29,7 @@ class Runner(Worker):
     """Creating a runner locks the store. `start` restores the state in the background."""
 
     def __init__(self, settings: Settings, telemetry: Telemetry, file: Path | None = None) -> None:
+        self._judging: Judging | None = None
         super().__init__(settings, telemetry, file)
         self.source: Source | None = None  # its health counts as the runner's
         self._store = Store(settings.state_dir)
@@ -67,7 +72,7 @@ class Runner(Worker):
         """All that these topics held at these epoch times has been fed. Waits for room."""
         if (kafka := self.settings.kafka) and time.monotonic() >= self._mark_at:
             self._mark_at = time.monotonic() + MARK_EVERY
-            if self.settings.needs_marks():
+            if self.settings.needs_marks() or self.settings.problems:
                 self.feed(mark(kafka, by_reader, topics), {}, str)
 
     def saved_positions(self) -> dict[str, str]:
@@ -150,9 +155,11 @@ class Runner(Worker):
         warm_up()
         self._starting = "restoring the state"
         self._live = LiveLedger(Ledger(self.settings, stored), self.settings)
-        self._publisher.snapshot = self._live.snapshot
+        self._judging = Judging(self._live)
         self._beat()
         self._tend()
+        self._judge(last=False)
+        self._publisher.snapshot = self._complete(self._live.snapshot)
         self._starting = None
         self._restored.set_result(None)
 
@@ -161,6 +168,21 @@ class Runner(Worker):
 
     def _ledgers(self) -> list[LiveLedger]:
         return [self._live]
+
+    def _judge(self, last: bool, hurry: bool = False) -> None:
+        if self._judging:
+            if hurry:
+                self._judging.hurry()
+            if self._judging.tend(self.settings, self._tags, not self.unready(), last):
+                self._publisher.outdate()
+
+    def _start_afresh(self, keys: list[StreamKey]) -> list[StreamKey]:
+        return self._judging.accept(keys) if self._judging else keys
+
+    def _complete(self, snapshot: Snapshot) -> Snapshot:
+        starting = Problems(totals={} if self.settings.problems else None)
+        problems = self._judging.problems if self._judging else starting
+        return replace(snapshot, tags=self._tags, problems=problems)
 
     def _round(self) -> bool:
         """Apply all that is queued as one batch, and save it. False after the last round."""
@@ -176,6 +198,7 @@ class Runner(Worker):
             # 1. Apply in memory.
             answers = self._apply(deliveries) + self._write(calls)
             self._tend()
+            self._judge(last=bool(closed), hurry=any(call.writes for call in calls))
             # 2. Save what has changed, and the sources' positions, in one transaction.
             positions = {key: at for d in deliveries for key, at in d.positions.items()}
             self._saver.add(self._live.ledger.changes(), positions)

@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +21,7 @@ from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.publisher import Publisher
 from calibmon.service.pulse import Pulse
 from calibmon.service.threads import in_background
+from calibmon.tags import Tags, load_tags
 from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
@@ -41,11 +43,11 @@ class Worker(ABC):
     def __init__(self, settings: Settings, telemetry: Telemetry, file: Path | None = None) -> None:
         """`file` is where the settings are from."""
         self.settings, self._telemetry, self._file = settings, telemetry, file
-        self._reloading = threading.Lock()
+        self._reloading, self._tags = threading.Lock(), load_tags(settings)
         self._ready_since = self._expired_at = self._refreshed_at = time.monotonic()
         self._rows = 0  # of the round at hand
         self._inbox = Inbox()
-        self._publisher = Publisher()
+        self._publisher = Publisher(self._complete)
         self._thread = threading.Thread(target=self._run, name="engine", daemon=True)
         self._pulse = Pulse("the engine")
 
@@ -78,9 +80,16 @@ class Worker(ABC):
         return self._call(remove, writes=True)
 
     def reset(self, keys: Sequence[StreamKey], since: float) -> Future[list[StreamKey]]:
-        return self._call(
-            lambda: self._change(keys, lambda live, own: live.reset(own, since)), writes=True
-        )
+        def reset(live: LiveLedger, own: list[StreamKey]) -> list[StreamKey]:
+            return self._start_afresh(live.reset(own, since))
+
+        return self._call(lambda: self._change(keys, reset), writes=True)
+
+    def accept(self, keys: Sequence[StreamKey]) -> Future[list[StreamKey]]:
+        def accept(live: LiveLedger, own: list[StreamKey]) -> list[StreamKey]:
+            return self._start_afresh(live.accept(own))
+
+        return self._call(lambda: self._change(keys, accept), writes=True)
 
     def reload(self) -> Future[Reloaded]:
         return in_background("reload", self._reload)
@@ -123,17 +132,20 @@ class Worker(ABC):
             running = self.settings
             try:
                 settings, needs_restart = reread(self._file, running)
+                tags = load_tags(settings)
             except ConfigError as error:
                 self._telemetry.reloaded(False)
                 log.error("configuration refused", extra={"detail": str(error)})
                 raise
-            hidden = self._call(lambda: self._take_up(settings), writes=True).result()
+            tags = self._tags if tags == self._tags else tags
+            changed = settings is not running or tags is not self._tags
+            hidden = self._call(lambda: self._take_up(settings, tags), writes=True).result()
             self._telemetry.reloaded(True)
-            log.info("configuration reloaded", extra={"changed": settings is not running})
+            log.info("configuration reloaded", extra={"changed": changed})
             if needs_restart:
                 log.warning("some changes need a restart", extra={"keys": needs_restart})
             warnings = warn_of_doubts(settings) + hidden_streams(hidden)
-            return Reloaded(settings is not running, needs_restart, warnings)
+            return Reloaded(changed, needs_restart, warnings)
 
     def _ask(self, key: StreamKey, read: Callable[[LiveLedger], T]) -> Future[T | None]:
         return self._call(lambda: read(live) if (live := self._ledger_of(key.series)) else None)
@@ -167,9 +179,17 @@ class Worker(ABC):
         self._publisher.outdate(urgent=True)
         return [key for live, own in homes.items() for key in change(live, own)]
 
-    def _take_up(self, settings: Settings) -> dict[str, int]:
+    def _start_afresh(self, keys: list[StreamKey]) -> list[StreamKey]:
+        """These streams have been reset or accepted, so they leave their problems."""
+        return keys
+
+    def _complete(self, snapshot: Snapshot) -> Snapshot:
+        """With what the ledgers do not know."""
+        return replace(snapshot, tags=self._tags)
+
+    def _take_up(self, settings: Settings, tags: Tags) -> dict[str, int]:
         """Returns the hidden series. The decoders follow, since they look at `self.settings`."""
-        self.settings = settings
+        self.settings, self._tags = settings, tags
         self._tend()
         self._publisher.outdate(urgent=True)
         return {name: count for live in self._ledgers() for name, count in live.hidden.items()}

@@ -124,6 +124,12 @@ class Ledger:
         self._checkpoint_all(key.series for key in found)
         return found
 
+    def accept(self, keys: Iterable[StreamKey]) -> list[StreamKey]:
+        """Take what streams do now for their normal. Returns those that there are."""
+        found = self.engine.accept(keys)
+        self._checkpoint_all(key.series for key in found)
+        return found
+
     def expire(self, now: float) -> list[StreamKey]:
         """Remove the streams that have been idle for their `expire_after`, and return them."""
         return self.remove_many(self.engine.expired(now))
@@ -146,10 +152,11 @@ class Ledger:
 
     def put_document(self, name: str, document: object) -> None:
         """Store what is about no single series. `name` is one word."""
-        is_first = not self.further
-        self.further[name] = msgspec.Raw(msgspec.msgpack.encode(document))
-        self._documents.put(FURTHER + name, self.further[name], versions.FURTHER_DOCUMENTS)
-        if is_first:
+        before = versions.of_further(self.further)
+        encoded = msgspec.msgpack.encode(document, enc_hook=lambda number: number.item())  # NumPy's
+        self.further[name] = msgspec.Raw(encoded)
+        self._documents.put(FURTHER + name, self.further[name], versions.of_further([name]))
+        if versions.of_further(self.further) > before:
             self._put_settings()
 
     def adopt_documents(self, other: "Ledger") -> None:
@@ -216,7 +223,7 @@ class Ledger:
     def _put_settings(self) -> None:
         self._stored = _shaping(self._settings)
         # An older release passes over documents that it does not know, but never over this one.
-        version = versions.FURTHER_DOCUMENTS if self.further else 1
+        version = versions.of_further(self.further)
         self._documents.put(SETTINGS, self._stored, version)
 
     def _stored_settings(self, values: Mapping[str, bytes]) -> Settings:

@@ -21,8 +21,6 @@ from calibmon.model.outcomes import is_word
 from calibmon.model.records import Batch, StreamKey, Target
 
 NEWEST = 3
-# Of a document that is neither the journal, a checkpoint nor the settings.
-FURTHER_DOCUMENTS = 3
 
 # The fields that release 0.2 knows. Any other needs format 3 once it differs from its default.
 _KNOWN_TO_FORMAT_2 = {
@@ -33,11 +31,11 @@ _KNOWN_TO_FORMAT_2 = {
     "StreamCheckpoint": "key keep floored last_pair pairs pending windows last_record since "
     "overwritten mistimed mistimed_by longest watch legacy",
 }
-# Newer fields that only explain, so that an older release may drop them.
+# Newer fields that only explain or are learned again, so that an older release may drop them.
 _DISPENSABLE = {
     "StoredBatch": "words caught_up",
-    "SeriesCheckpoint": "last_record evicted",
-    "StreamCheckpoint": "evicted",
+    "SeriesCheckpoint": "last_record evicted rhythm",
+    "StreamCheckpoint": "evicted watch_fields rhythm",
 }
 _CLIENT = "calibmon"
 
@@ -74,6 +72,11 @@ def of_fields(*parts: msgspec.Struct) -> int:
             if value != default and (value == value or default == default):  # NaN equals NaN
                 return 3
     return 1
+
+
+def of_further(names: Iterable[str]) -> int:
+    """Of documents about no single series. The cohorts' past is learned again from the pairs."""
+    return 3 if set(names) - {"cohorts"} else 1
 
 
 def readable(batch: Batch, version: int) -> Batch:

@@ -42,6 +42,9 @@ class Tags:
         return tags
 
 
+NO_TAGS = Tags()
+
+
 def load_tags(settings: Settings) -> Tags:
     """Reads `tags_file` anew. Raises ConfigError with the place and the mend."""
     patterns = []

@@ -69,6 +69,11 @@ class Admin:
             keys = await asyncio.to_thread(lambda: _keys(_decoded(body, _Removal)))
         return _named(await result(self._backend.remove_many(keys)))
 
+    async def accept(self, request: Request) -> Response:
+        async with self._bodies.read(request) as body:
+            keys = await asyncio.to_thread(lambda: _keys(_decoded(body, _Removal)))
+        return _named(await result(self._backend.accept(keys)))
+
     async def remove_series(self, request: Request) -> Response:
         async with self._bodies.read(request) as body:
             order = await asyncio.to_thread(_decoded, body, _SeriesRemoval)

@@ -82,6 +82,7 @@ def create_app(
         write("DELETE", "/api/v1/stream", admin.remove),
         write("POST", "/api/v1/streams/remove", admin.remove_many),
         write("POST", "/api/v1/streams/reset", admin.reset),
+        write("POST", "/api/v1/streams/accept", admin.accept),
         write("POST", "/api/v1/series/remove", admin.remove_series),
         write("POST", "/api/v1/reload", admin.reload),
         write("GET", "/api/v1/backup", admin.backup),

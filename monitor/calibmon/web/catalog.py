@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from calibmon.model.records import StreamKey, duration_label
 from calibmon.results.snapshot import Snapshot
-from calibmon.tags import Tags
+from calibmon.tags import NO_TAGS, Tags
 from calibmon.web.wording import lead_text
-
-NO_TAGS = Tags()
 
 
 class Facet(NamedTuple):
@@ -33,7 +31,7 @@ class Catalog:
     def label_texts(self) -> list[str]:
         """As they stand between a sample's braces."""
         return [
-            ",".join([f'{name}="{_escape(value)}"' for name, value in key.labels().items()])
+            ",".join([f'{name}="{escape(value)}"' for name, value in key.labels().items()])
             for key in self.streams
         ]
 
@@ -90,7 +88,7 @@ _latest = Catalog(())
 def catalog_of(snapshot: Snapshot) -> Catalog:
     global _latest
     catalog = _latest  # another thread may replace it
-    tags = getattr(snapshot, "tags", NO_TAGS)
+    tags = snapshot.tags
     if catalog.streams is not snapshot.streams or catalog.tags is not tags:
         catalog = _latest = Catalog(snapshot.streams, tags)
     return catalog
@@ -101,5 +99,5 @@ def _numbered(names: Iterable[Hashable]) -> NDArray[np.intp]:
     return np.array([numbers.setdefault(name, len(numbers)) for name in names], np.intp)
 
 
-def _escape(value: str) -> str:
+def escape(value: str) -> str:
     return value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

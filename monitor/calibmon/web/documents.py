@@ -16,8 +16,7 @@ from calibmon.incidents.incident import CAUSES, LEARNING, OFF
 from calibmon.model.records import StreamKey
 from calibmon.results.figures import STREAM_FIGURES, WINDOW_FIGURES, Figure
 from calibmon.stats.diagnosis import diagnose
-from calibmon.tags import Tags
-from calibmon.web.catalog import NO_TAGS
+from calibmon.tags import NO_TAGS, Tags
 from calibmon.web.states import DOUBTFUL, NAMES, Places, Standing, window_states
 from calibmon.web.wording import doubt_sentence
 

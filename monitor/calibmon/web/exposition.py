@@ -16,7 +16,8 @@ from prometheus_client.registry import Collector
 from calibmon.incidents.incident import OFF
 from calibmon.results.figures import REPORT, STREAM_FIGURES, WINDOW_FIGURES, Figure
 from calibmon.results.snapshot import Snapshot
-from calibmon.web.catalog import catalog_of
+from calibmon.web.catalog import catalog_of, escape
+from calibmon.web.problem_metrics import ProblemMetrics
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 # Rows to a piece: a few milliseconds of work and well under a megabyte.
@@ -28,11 +29,29 @@ _LONGEST_WINDOW_ONLY = ("last_pair_timestamp_seconds", "pair_interval_seconds", 
 def render(snapshot: Snapshot, ready: bool, minimal: bool = False) -> Iterator[bytes]:
     """With `minimal`, only what the shipped rules read."""
     yield generate_latest(_Totals(snapshot, ready))
+    yield generate_latest(ProblemMetrics(snapshot))
+    yield from _series_info(snapshot)
     labels = catalog_of(snapshot).label_texts
     for figures, rows in (WINDOW_FIGURES, snapshot.windows), (STREAM_FIGURES, snapshot.reports):
         for figure in figures:
             if figure.metric and (figure.minimal or not minimal):
                 yield from _family(*_narrowed(figure, rows, minimal), rows, labels)
+
+
+def _series_info(snapshot: Snapshot) -> Iterator[bytes]:
+    """Untagged series have a sample too, so that a join drops none."""
+    tags, name = snapshot.tags, "calibmon_series_info"
+    if not (tags.names and snapshot.streams):
+        return
+    yield f"# HELP {name} Always 1; the labels give a series' tags.\n# TYPE {name} gauge\n".encode()
+    names = list(dict.fromkeys(key.series for key in snapshot.streams))
+    for start in range(0, len(names), SLICE):
+        lines = []
+        for series in names[start : start + SLICE]:
+            labels = {"series": series} | dict.fromkeys(tags.names, "") | dict(tags.of(series))
+            text = ",".join(f'{label}="{escape(value)}"' for label, value in labels.items())
+            lines.append(f"{name}{{{text}}} 1\n")
+        yield "".join(lines).encode()
 
 
 def _narrowed(

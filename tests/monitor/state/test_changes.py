@@ -127,7 +127,7 @@ def test_a_reset_ends_the_alert_and_keeps_older_forecasts_out():
     assert fresh["statistic"] == pytest.approx(reliability_test((y + f)[200:], f[200:]).statistic)
     assert (fresh["pairs"], fresh["alert_state"], fresh["criticals_raised"]) == (200, 0, 1)
     assert (other["pairs"], other["alert_state"]) == (400, 2)
-    assert (engine.incidents(MEAN), len(engine.incidents(OLD))) == ([], 1)
+    assert engine.incidents(MEAN) == engine.incidents(OLD) == []  # to lose a bias is no incident
     assert engine.snapshot().pending["forecast"] == 1
 
 

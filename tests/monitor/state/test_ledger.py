@@ -38,14 +38,19 @@ def stored(config, sent):
     return store
 
 
+def by_valid_time(rhythm):
+    return {name: rhythm.get(f"Rhythm.{name}") for name in ("steps", "newest", "step")}
+
+
 def contents(engine):
     """All that is held, less the clock and the samples of τ, which differ by rounding."""
     engine.snapshot()  # which brings the watches up to date
     held = {name: copy.deepcopy(engine.dump(name)) for name in engine.series()}
     for series in held.values():
-        series.last_record = 0
+        series.last_record, series.rhythm = 0, by_valid_time(series.rhythm)
     for stream in (stream for series in held.values() for stream in series.streams):
         stream.last_pair = stream.last_record = 0
+        stream.rhythm = by_valid_time(stream.rhythm)
         for window in stream.windows:
             window.history, window.alert_since = len(window.history), str(window.alert_since)
     return held

@@ -59,6 +59,8 @@ def rows(html):
 
 def shows(text, value):
     """Whether the first figure of the text is the value, as rounded."""
+    if text == "none":
+        return value == 0
     if value is None:
         return text.startswith(("–", "∞"))
     digits, per_cent = re.match(r"(−?[\d,.]+(?:e-\d+)?)(%?)", text).groups()

@@ -238,7 +238,8 @@ def test_times_have_no_microseconds(service):
 def test_a_stream_whose_verifications_have_stopped_says_so(service):
     query = send(service, "stopped", *mean_forecasts())
     assert look(service, **query)[0]["state"] == "fine"
-    service.post("forecast", [query | {"valid_time": day(n), "value": 1} for n in range(200, 300)])
+    later = [query | {"valid_time": day(n), "value": n % 7} for n in range(200, 300)]
+    service.post("forecast", later)
     stream, page = look(service, **query)
     assert (stream["state"], "Fine" in page) == ("doubtful", False)
     assert "verifications have stopped: 100 forecasts wait" in page

@@ -81,6 +81,8 @@ def test_the_docs_list_every_metric_with_its_type_and_labels(text):
     types = {f.metric: "counter" if f.metric.endswith("_total") else "gauge" for f in figures}
     types |= dict(re.findall(r"^# TYPE (calibmon_\w+) (\w+)", text, re.M))
     with_kafka = dict.fromkeys(["calibmon_state_replicas", "calibmon_reading_stalled"], "gauge")
+    at_times = ["problem", "problem_onset_timestamp_seconds", "series_info"]
+    types |= {f"calibmon_{name}": "gauge" for name in at_times}
     assert {name: kind for name, _, kind in rows} == types | with_kafka
     scrape = Scrape(text)
     of_a_window = set(scrape.samples("calibmon_pairs")[0][0])

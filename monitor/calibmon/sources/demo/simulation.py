@@ -19,7 +19,7 @@ FAULT = range(8, 188)
 CYCLE = 1200
 BIASED_SERIES = "demo/humidity"
 # In standard deviations of the forecast error.
-FAULT_SIZE, STANDING_BIAS = 3.0, 0.5
+FAULT_SIZE, STANDING_BIAS = 4.0, 0.5
 
 PERSISTENCE = 0.8
 NORMAL = NormalDist()
