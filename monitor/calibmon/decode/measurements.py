@@ -76,7 +76,7 @@ def floats(given: list[Any]) -> Floats | None:
 
 
 def probability(name: str, value: float) -> float:
-    if value < 0 or value > 1:
+    if -0.01 < value < 0 or 1 < value < 1.01:  # only a near miss is worth the slow check
         value = float(derived.without_noise(np.array(value)))
     if value < 0 or value > 1:
         cause = "; if it is in per cent, divide by 100 or give the input's field scale: 0.01"
