@@ -243,3 +243,18 @@ def test_a_stream_whose_verifications_have_stopped_says_so(service):
     stream, page = look(service, **query)
     assert (stream["state"], "Fine" in page) == ("doubtful", False)
     assert "verifications have stopped: 100 forecasts wait" in page
+
+
+def test_classes_share_a_row_and_lead_to_each_other(service):
+    case = {"series": "topic", "valid_time": START}
+    chances = {"billing": 0.5, "<b>login": 0.3, "other": 0.2}
+    service.post("forecast", case | {"kind": "categorical", "probabilities": chances})
+    service.post(
+        "verification", [case | {"value": "other"}, case | {"valid_time": 0, "value": "x"}]
+    )
+    service.wait_for(lambda scrape: scrape.total("calibmon_pairs", series="topic") == 6)
+    assert words(service, "/", series="topic").count("probability 3 classes") == 1
+    page = look(service, series="topic", kind="probability", threshold="==<b>login")[1]
+    assert "class <b>login" in page
+    assert "All classes of this model <b>login billing other" in page
+    assert "Verifications waiting: 1 Valid time Value 1970-01-01 x" in page
