@@ -11,15 +11,15 @@ from starlette.responses import PlainTextResponse, Response
 
 from calibmon.display.formats import time_text
 from calibmon.model.records import SECOND
-from calibmon.service.backend import Backend
+from calibmon.service.backend import Backend, UnavailableError
 from calibmon.telemetry import Telemetry
 from calibmon.web import exposition
-from calibmon.web.catalog import catalog_of
 from calibmon.web.counters import Counters
 from calibmon.web.details import stream_json
 from calibmon.web.documents import streams_json
 from calibmon.web.export import file_name, pairs_csv
 from calibmon.web.listing import Search
+from calibmon.web.problems import chosen_problems, problem_json
 from calibmon.web.query import count, no_such_stream, stream_key
 from calibmon.web.responses import Json, download, result, streamed
 
@@ -48,19 +48,29 @@ class Api:
         search = await asyncio.to_thread(Search, self._backend.snapshot(), request.query_params)
         share = self._backend.partitions()
         more = {"partitions": {"own": share[0], "total": share[1]}} if share else {}
-        pieces = streams_json(search.standing, search.in_state, search.catalog.tags, more)
+        pieces = streams_json(search.standing, search.in_state, more)
         return streamed(pieces, "application/json")
 
     async def overview(self, request: Request) -> Response:
         search = await asyncio.to_thread(Search, self._backend.snapshot(), request.query_params)
         return await asyncio.to_thread(lambda: Json({"models": search.overview()}))
 
+    async def problems(self, request: Request) -> Response:
+        def answer() -> Response:
+            search = Search(self._backend.snapshot(), request.query_params)
+            found = chosen_problems(search, request.query_params)
+            return Json({"problems": list(map(problem_json, found))})
+
+        if starting := self._backend.starting():  # an empty list would say that there are none
+            raise UnavailableError(starting)
+        return await asyncio.to_thread(answer)
+
     async def stream(self, request: Request) -> Response:
         status = await result(self._backend.status(stream_key(request.query_params)))
         if status is None:
             raise no_such_stream()
-        tags = catalog_of(self._backend.snapshot()).tags
-        return await asyncio.to_thread(lambda: Json(stream_json(status, tags)))
+        fleet = self._backend.snapshot()
+        return await asyncio.to_thread(lambda: Json(stream_json(status, fleet)))
 
     async def pairs(self, request: Request) -> Response:
         key, newest = stream_key(request.query_params), count(request.query_params, "window")

@@ -35,7 +35,7 @@ Endpoint: TypeAlias = Callable[[Request], Awaitable[Response]]
 
 # From so many pairs in a window on, a stream's page or export takes many megabytes.
 LONG_STREAM = 20_000
-PAGES = ("/", "/stream", "/unreliable", "/overview", "/rejections")
+PAGES = ("/", "/problems", "/problem", "/stream", "/unreliable", "/overview", "/rejections")
 
 
 def create_app(
@@ -49,7 +49,7 @@ def create_app(
     ingest = {side: Ingest(side, settings, backend, telemetry, bodies, large) for side in SIDES}
     # A download keeps its place for as long as its client takes, so it must not hold up pages.
     views, downloads = Lane(2, "pages"), Lane(16, "downloads")
-    long_views, long_downloads = Lane(1, "pages of long streams"), Lane(2, "long exports")
+    long_views, long_downloads = Lane(1, "pages of long streams"), Lane(1, "long exports")
 
     def read(path: str, endpoint: Endpoint, lane: Lane | None, long: Lane | None = None) -> Route:
         """`long` is the lane for a request that names a series with a long stream."""
@@ -69,9 +69,12 @@ def create_app(
         read("/metrics", api.metrics, None),
         read("/", pages.index, views),
         read("/stream", pages.stream, views, long_views),
+        read("/problems", pages.problems, views),
+        read("/problem", pages.problem, views),
         read("/unreliable", pages.unreliable, views),
         read("/rejections", pages.rejections, views),
         read("/overview", pages.overview, views),
+        read("/api/v1/problems", api.problems, views),
         read("/api/v1/streams", api.streams, downloads),
         read("/api/v1/overview", api.overview, views),
         read("/api/v1/stream", api.stream, views, long_views),

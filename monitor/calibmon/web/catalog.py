@@ -88,9 +88,8 @@ _latest = Catalog(())
 def catalog_of(snapshot: Snapshot) -> Catalog:
     global _latest
     catalog = _latest  # another thread may replace it
-    tags = snapshot.tags
-    if catalog.streams is not snapshot.streams or catalog.tags is not tags:
-        catalog = _latest = Catalog(snapshot.streams, tags)
+    if catalog.streams is not snapshot.streams or catalog.tags is not snapshot.tags:
+        catalog = _latest = Catalog(snapshot.streams, snapshot.tags)
     return catalog
 
 

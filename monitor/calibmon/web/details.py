@@ -1,6 +1,6 @@
 """All that is known of one stream, as plain values: what its page shows, and its JSON."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +9,8 @@ from calibmon.display.formats import time_text, times_text
 from calibmon.incidents.incident import Incident
 from calibmon.model.records import Floats, StreamKey
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
-from calibmon.tags import Tags
 from calibmon.web.documents import Document, doubting, summaries
+from calibmon.web.problems import problem_json, under_way
 from calibmon.web.related import Relatives
 from calibmon.web.states import Places, standing_of
 
@@ -18,11 +18,12 @@ LISTED = 8  # records of each sort
 MOST_SET_ASIDE = 100
 
 
-def details(status: StreamStatus, relatives: Relatives, tags: Tags) -> Document:
+def details(status: StreamStatus, relatives: Relatives, fleet: Snapshot) -> Document:
+    """`fleet` gives the tags and the problems."""
     rows = np.array([window.report for window in status.windows])
     rows["stream"] = 0
-    alone = Snapshot([status.key], rows, reports=np.array([status.report]))
-    [document] = summaries(standing_of(alone), np.zeros(1, np.intp), tags)
+    alone = replace(fleet, streams=[status.key], windows=rows, reports=np.array([status.report]))
+    [document] = summaries(standing_of(alone), np.zeros(1, np.intp))
     doubting(document, [doubt._asdict() for doubt in status.doubts])
     for summary, window in zip(document["windows"], status.windows, strict=True):
         summary |= _explained(window) | {"ties": _ties(status, summary["pairs"])}
@@ -30,6 +31,11 @@ def details(status: StreamStatus, relatives: Relatives, tags: Tags) -> Document:
     aside = np.empty(0, np.intp) if pairs.set_aside is None else np.flatnonzero(pairs.set_aside)
     alerts = [window["alert_since"] for window in document["windows"] if window["alert_state"]]
     return document | {
+        "problems": [
+            problem_json(problem)
+            for problem in under_way(fleet.problems.found)
+            if status.key in problem.members
+        ],
         "alert_since": min(filter(None, alerts), default=None),
         "reset_since": time_text(status.since),
         "pending": status.pending,
@@ -44,9 +50,9 @@ def details(status: StreamStatus, relatives: Relatives, tags: Tags) -> Document:
     }
 
 
-def stream_json(status: StreamStatus, tags: Tags) -> Document:
+def stream_json(status: StreamStatus, fleet: Snapshot) -> Document:
     """With the long lists that the page draws and does not print."""
-    document = details(status, Relatives(status.key, status.siblings), tags)
+    document = details(status, relatives_of(status, fleet), fleet)
     for summary, window in zip(document["windows"], status.windows, strict=True):
         summary["path"] = {"forecast": window.forecasts.tolist(), "value": window.path.tolist()}
         times, *figures = window.history.T
@@ -55,6 +61,10 @@ def stream_json(status: StreamStatus, tags: Tags) -> Document:
             for name, column in zip(("statistic", "warning", "critical"), figures, strict=True)
         }
     return document
+
+
+def relatives_of(status: StreamStatus, fleet: Snapshot) -> Relatives:
+    return Relatives(status.key, replace(status.siblings, problems=fleet.problems))
 
 
 def outcomes(pairs: Pairs) -> Floats:

@@ -16,7 +16,6 @@ from calibmon.incidents.incident import CAUSES, LEARNING, OFF
 from calibmon.model.records import StreamKey
 from calibmon.results.figures import STREAM_FIGURES, WINDOW_FIGURES, Figure
 from calibmon.stats.diagnosis import diagnose
-from calibmon.tags import NO_TAGS, Tags
 from calibmon.web.states import DOUBTFUL, NAMES, Places, Standing, window_states
 from calibmon.web.wording import doubt_sentence
 
@@ -25,7 +24,7 @@ Document: TypeAlias = dict[str, Any]
 SLICE = 100
 
 
-def summaries(standing: Standing, streams: Places, tags: Tags = NO_TAGS) -> list[Document]:
+def summaries(standing: Standing, streams: Places) -> list[Document]:
     """All that the snapshot has of these streams."""
     snapshot = standing.snapshot
     first, last = standing.shortest[streams].tolist(), standing.longest[streams].tolist()
@@ -40,7 +39,7 @@ def summaries(standing: Standing, streams: Places, tags: Tags = NO_TAGS) -> list
         key = snapshot.streams[stream]
         document = {
             **name_of(key),
-            "tags": tags.of(key.series),
+            "tags": snapshot.tags.of(key.series),
             "state": NAMES[standing.states[stream]],
             "incident_watch": {LEARNING: "learning", OFF: "off"}.get(state, "watching"),
             "incident_cause": CAUSES[cause] if state > 0 else None,
@@ -66,12 +65,10 @@ def doubting(stream: Document, doubts: list[Document]) -> Document:
     return stream
 
 
-def streams_json(
-    standing: Standing, streams: Places, tags: Tags, more: Document
-) -> Iterator[bytes]:
+def streams_json(standing: Standing, streams: Places, more: Document) -> Iterator[bytes]:
     yield b'{"streams":['
     for start in range(0, len(streams), SLICE):
-        items = msgspec.json.encode(summaries(standing, streams[start : start + SLICE], tags))
+        items = msgspec.json.encode(summaries(standing, streams[start : start + SLICE]))
         yield (b"," if start else b"") + items[1:-1]
     yield b"]" + b"," * bool(more) + msgspec.json.encode(more)[1:] + b"\n"
 

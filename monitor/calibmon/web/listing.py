@@ -1,12 +1,12 @@
 """Finding streams, and gathering them: a model's levels in one row, a fleet by model and lead."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from calibmon.model.records import duration_label
+from calibmon.model.records import StreamKey, duration_label
 from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import Catalog, catalog_of
 from calibmon.web.choice import Choice
@@ -43,6 +43,10 @@ class Search:
         """Only those in alert, with most to gain first."""
         streams = self.found[self.standing.alerting[self.found]]
         self.keep(streams[np.argsort(-likely_gains(self.standing, streams), kind="stable")])
+
+    def keep_only(self, keys: Iterable[StreamKey]) -> None:
+        wanted, streams = set(keys), self.catalog.streams
+        self.keep(np.array([s for s in self.found.tolist() if streams[s] in wanted], np.intp))
 
     def _with_word(self, streams: Places, word: str) -> Places:
         """As a whole word, so that 0h is not found in 120h. If none has that, as a part of one."""

@@ -16,23 +16,31 @@ from starlette.responses import Response
 from calibmon.config.settings import Settings
 from calibmon.model.kinds import KINDS
 from calibmon.model.records import SECOND, StreamKey
-from calibmon.results.snapshot import StreamStatus
-from calibmon.service.backend import Backend
+from calibmon.results.snapshot import Snapshot, StreamStatus
+from calibmon.service.backend import Backend, UnavailableError
 from calibmon.telemetry import Telemetry
-from calibmon.web.catalog import catalog_of
+from calibmon.web.advice import steps
 from calibmon.web.charts import diagram_chart, history_chart, levels_chart, path_chart
 from calibmon.web.choice import Choice
 from calibmon.web.counters import Counters
-from calibmon.web.details import details
+from calibmon.web.details import details, relatives_of
 from calibmon.web.html import page
 from calibmon.web.listing import Search, leaders
+from calibmon.web.problems import (
+    chosen_problems,
+    evidence_chart,
+    find_problem,
+    problem_json,
+    under_way,
+)
 from calibmon.web.query import count, no_such_stream, stream_key
-from calibmon.web.related import Relatives, rows_of
+from calibmon.web.related import rows_of
 from calibmon.web.responses import result
 from calibmon.web.states import NAMES, tally
 from calibmon.web.timeline import timeline
 
 PER_PAGE = 50
+MOST_PROBLEMS = 10  # above the list of streams
 MOST_CELLS = 1500  # of the overview
 _CASE = '"series": "bremen/t2m", "valid_time": "2025-03-02"'
 EXAMPLES = {
@@ -51,6 +59,12 @@ class Pages:
 
     async def index(self, request: Request) -> Response:
         return await asyncio.to_thread(self._index, request)
+
+    async def problems(self, request: Request) -> Response:
+        return await asyncio.to_thread(self._problems, request)
+
+    async def problem(self, request: Request) -> Response:
+        return await asyncio.to_thread(self._problem, request)
 
     async def unreliable(self, request: Request) -> Response:
         return await asyncio.to_thread(self._unreliable, request)
@@ -93,15 +107,58 @@ class Pages:
                 pending=snapshot.pending,
             )
         search = Search(snapshot, request.query_params)
-        return self._page("index.html", **_listed(search, request), pending=snapshot.pending)
+        problems = under_way(chosen_problems(search, QueryParams()))
+        return self._page(
+            "index.html",
+            **_listed(search, request),
+            pending=snapshot.pending,
+            problems=list(map(problem_json, problems[:MOST_PROBLEMS])),
+            open=len(problems),
+            judged=snapshot.problems.totals is not None,
+            racing=snapshot.problems.racing,
+        )
+
+    def _problems(self, request: Request) -> Response:
+        query, search = request.query_params, Search(self._restored(), request.query_params)
+        found = chosen_problems(search, query)
+        part, turning = _paged(len(found), request)
+        return self._page(
+            "problems.html",
+            **turning,
+            problems=list(map(problem_json, found[part])),
+            total=len(found),
+            period={name: query.get(name, "") for name in ("since", "until")},
+            judged=search.standing.snapshot.problems.totals is not None,
+            search=search,
+            choice=search.choice,
+        )
+
+    def _problem(self, request: Request) -> Response:
+        snapshot = self._restored()
+        problem, search = find_problem(snapshot, request.query_params), Search(snapshot, {})
+        search.keep_only(problem.members)
+        return self._page(
+            "problem.html",
+            **_listed(search, request),
+            problem=problem_json(problem),
+            evidence=evidence_chart(problem),
+            steps=steps(problem),
+            racing=snapshot.problems.racing,
+        )
+
+    def _restored(self) -> Snapshot:
+        """Before that, a page would say that there is nothing."""
+        if starting := self._backend.starting():
+            raise UnavailableError(f"the service is starting: {starting}")
+        return self._backend.snapshot()
 
     def _unreliable(self, request: Request) -> Response:
-        search = Search(self._backend.snapshot(), request.query_params)
+        search = Search(self._restored(), request.query_params)
         search.keep_unreliable()
         return self._page("unreliable.html", **_listed(search, request))
 
     def _overview(self, request: Request) -> Response:
-        search = Search(self._backend.snapshot(), request.query_params)
+        search = Search(self._restored(), request.query_params)
         models, room = search.overview(), MOST_CELLS
         left_out = sum(len(model["leads"]) for model in models) > room
         for model in models:
@@ -134,12 +191,12 @@ class Pages:
 
     def _stream(self, status: StreamStatus, query: QueryParams) -> Response:
         chosen, newest = count(query, "window"), count(query, "newest")
-        key, relatives = status.key, Relatives(status.key, status.siblings)
-        tags = catalog_of(self._backend.snapshot()).tags
+        key, fleet = status.key, self._backend.snapshot()
+        relatives = relatives_of(status, fleet)
         choice = Choice()
         with suppress(HTTPException):  # it only leads back, and a tag may be gone by now
-            choice = Choice.of(QueryParams(query.get("from", "")), tags.names)
-        stream = details(status, relatives, tags)
+            choice = Choice.of(QueryParams(query.get("from", "")), fleet.tags.names)
+        stream = details(status, relatives, fleet)
         windows = stream["windows"]
         for window, held in zip(windows, status.windows, strict=True):
             window["charts"] = {
@@ -207,15 +264,17 @@ class Pages:
 def _listed(search: Search, request: Request) -> dict[str, Any]:
     """What a page needs to show its part of a search's streams."""
     rows = leaders(search.catalog, search.in_state)
-    pages = max(1, math.ceil(len(rows) / PER_PAGE))
-    number = min(count(request.query_params, "page") or 1, pages)
-    shown = rows[(number - 1) * PER_PAGE : number * PER_PAGE]
-    return {
-        "streams": rows_of(search.standing, search.catalog, shown, search.in_state),
+    part, turning = _paged(len(rows), request)
+    return turning | {
+        "streams": rows_of(search.standing, search.catalog, rows[part], search.in_state),
         "counts": tally(search.standing.states[search.found]),
         "search": search,
         "choice": search.choice,
         "folded": len(rows) < len(search.in_state),
-        "number": number,
-        "pages": pages,
     }
+
+
+def _paged(total: int, request: Request) -> tuple[slice, dict[str, Any]]:
+    pages = max(1, math.ceil(total / PER_PAGE))
+    number = min(count(request.query_params, "page") or 1, pages)
+    return slice((number - 1) * PER_PAGE, number * PER_PAGE), {"number": number, "pages": pages}

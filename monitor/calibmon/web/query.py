@@ -8,6 +8,7 @@ from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
 
 from calibmon.model.records import LABELS, StreamKey
+from calibmon.model.times import parse_time
 
 T = TypeVar("T")
 
@@ -32,6 +33,10 @@ def stream_key(query: QueryParams, strict: bool = True) -> StreamKey:
 
 def count(query: QueryParams, name: str) -> int | None:
     return _optional(query, name, _positive, "a whole number from 1 on")
+
+
+def instant(query: QueryParams, name: str) -> int | None:
+    return _optional(query, name, parse_time, "a time, such as 2026-03-02 or 2026-03-02T12:00Z")
 
 
 def no_such_stream() -> HTTPException:

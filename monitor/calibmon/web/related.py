@@ -18,7 +18,7 @@ TOGETHER = 10
 
 def rows_of(standing: Standing, catalog: Catalog, shown: Places, among: Places) -> list[Document]:
     """Summaries for a table. Each stands for those of its model's levels that are in `among`."""
-    rows, families = summaries(standing, shown, catalog.tags), catalog.families
+    rows, families = summaries(standing, shown), catalog.families
     for stream, row in zip(shown.tolist(), rows, strict=True):
         members = among[families[among] == families[stream]]
         row["key"] = catalog.streams[stream]

@@ -69,6 +69,7 @@ def standing_of(snapshot: Snapshot) -> Standing:
         "overwriting_forecasts": ~np.isnan(reports["overwriting_forecasts"]),
         "overwriting_verifications": ~np.isnan(reports["overwriting_verifications"]),
         "mistimed": ~np.isnan(reports["mistimed_share"]),
+        "missing": _are_missing(snapshot),
         "unverified": (reports["unverified"] >= UNVERIFIED) & (by_window[worst] != UNTESTED),
         "stale": (silent > patience) & ~np.isnan(windows["pair_interval"][longest]),
     }
@@ -80,6 +81,14 @@ def standing_of(snapshot: Snapshot) -> Standing:
     order = np.lexsort((-weight, -severity, states))
     alerting = np.isin(by_window[worst], (CRITICAL, WARNING))
     return Standing(snapshot, order, states, alerting, doubts, worst, shortest, longest)
+
+
+def _are_missing(snapshot: Snapshot) -> NDArray[np.bool_]:
+    """The streams of an open problem of missing records, whose own figures cannot show it."""
+    problems = [p for p in snapshot.problems.found if p.cause == "missing" and p.ended is None]
+    if members := {key for problem in problems for key in problem.members}:
+        return np.array([key in members for key in snapshot.streams], bool)
+    return np.zeros(len(snapshot.streams), bool)
 
 
 def tally(states: Places) -> dict[str, int]:

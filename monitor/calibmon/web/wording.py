@@ -112,6 +112,8 @@ def doubt_sentence(doubt: str, stream: Mapping[str, Any]) -> str:
             f"{'later' if off > 0 else 'earlier'}); an id must name one case on both sides, "
             "so do not send a row number as the id"
         )
+    if doubt == "missing":
+        return "records that are due have not come; see its problem"
     if doubt == "unverified":
         return (
             f"verifications have stopped: {counted(stream['unverified_forecasts'], 'forecast')} "

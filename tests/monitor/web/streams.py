@@ -1,6 +1,12 @@
 """Streams to put into a service."""
 
+import time
+
 import numpy as np
+
+from calibmon.model.records import StreamKey
+from calibmon.results.figures import REPORT, blank_rows
+from calibmon.results.snapshot import Snapshot
 
 DAY = 86_400
 START = 1_600_000_000 // DAY * DAY
@@ -30,3 +36,18 @@ def mean_forecasts(n=200, bias=0.0):
     order = np.random.default_rng(0).permutation(n)
     forecast = order / 10
     return forecast, forecast + (-1.0) ** order + bias
+
+
+def fleet(streams):
+    """Fine and calm streams, but for the columns given with each."""
+    keys = [StreamKey(key, "m", "mean") if isinstance(key, str) else key for key in streams]
+    windows = blank_rows(REPORT, len(keys))
+    windows["stream"], windows["window"], windows["pairs"] = range(len(keys)), 90, 90
+    windows["statistic"], windows["warning_threshold"], windows["pair_interval"] = 1, 3, DAY
+    windows["critical_threshold"], windows["last_pair_timestamp"] = 4, time.time()
+    snapshot = Snapshot(keys, windows)
+    snapshot.reports["incident_state"] = 0
+    for row, columns in enumerate(streams.values()):
+        for name, value in columns.items():
+            (windows if name in REPORT.names else snapshot.reports)[name][row] = value
+    return snapshot

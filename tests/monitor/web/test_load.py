@@ -65,7 +65,7 @@ def test_forty_pages_and_ten_exports_take_turns_while_all_else_goes_on(service):
             last.setblocking(False)
             with pytest.raises(BlockingIOError):
                 last.recv(1)
-        for client in (*pages[:3], *exports[:2]):
+        for client in (*pages[:3], exports[0]):
             assert client.recv(12) == b"HTTP/1.1 200"
     # Clients that have left cost nothing more, and their places are free again.
     assert (

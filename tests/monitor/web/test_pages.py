@@ -212,7 +212,10 @@ def test_it_fits_a_phone(page, fleet):
         f"/stream?{long}",
     ):
         assert page.goto(fleet.url + path).ok
-        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], path
+        for text in ("100%", "140%"):
+            page.evaluate("size => { document.documentElement.style.fontSize = size }", text)
+            width = page.evaluate("document.documentElement.scrollWidth")
+            assert width == PHONE["width"], (path, text)
 
 
 def test_it_works_behind_a_prefix_that_a_proxy_keeps_or_strips(page, fleet):

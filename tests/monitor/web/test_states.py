@@ -7,7 +7,6 @@ import pytest
 from starlette.exceptions import HTTPException
 
 from calibmon.model.records import SECOND, StreamKey
-from calibmon.results.figures import REPORT, blank_rows
 from calibmon.results.snapshot import Snapshot
 from calibmon.web.documents import summaries
 from calibmon.web.listing import Search, leaders
@@ -22,22 +21,7 @@ from calibmon.web.wording import (
     percent,
     skill_sentence,
 )
-from tests.monitor.web.streams import DAY
-
-
-def fleet(streams):
-    """Fine and calm streams, but for the columns given with each."""
-    keys = [StreamKey(key, "m", "mean") if isinstance(key, str) else key for key in streams]
-    windows = blank_rows(REPORT, len(keys))
-    windows["stream"], windows["window"], windows["pairs"] = range(len(keys)), 90, 90
-    windows["statistic"], windows["warning_threshold"], windows["pair_interval"] = 1, 3, DAY
-    windows["last_pair_timestamp"] = time.time()
-    snapshot = Snapshot(keys, windows)
-    snapshot.reports["incident_state"] = 0
-    for row, columns in enumerate(streams.values()):
-        for name, value in columns.items():
-            (windows if name in REPORT.names else snapshot.reports)[name][row] = value
-    return snapshot
+from tests.monitor.web.streams import DAY, fleet
 
 
 def listed(snapshot, **query):
