@@ -324,7 +324,7 @@ def test_a_models_23_levels_make_one_notification(stack, hub_sent):
     wait_until(lambda: notified(stack, "tickets", model="hub"), "the ticket")
     # A second one would have been sent by then.
     stack.prometheus.wait_for(f'timestamp(ALERTS{{model="hub"}}) > {hub_sent + 35}')
-    [ticket] = notified(stack, "tickets", model="hub")
+    [ticket] = notified(stack, "tickets", model="hub", kind="quantile")
     assert int(re.match(r"In (\d+) streams", ticket["annotations"]["description"])[1]) > 15
 
 

@@ -87,16 +87,22 @@ def _ties(status: StreamStatus, newest: int) -> int | None:
 def _explained(window: WindowStatus) -> Document:
     result = window.result
     finding, diagram = (result.finding, result.diagram) if result else (None, None)
-    if finding is None or diagram is None:
-        return dict.fromkeys(("finding", "reliability", "score_split"))
+    if result is None or finding is None or diagram is None:
+        return dict.fromkeys(("finding", "reliability", "score_split", "exceptions"))
     curve = ("forecast", "recalibrated", "low", "high", "pairs")
     parts = ("miscalibration", "discrimination", "uncertainty", "chance_miscalibration")
-    gain = max(0.0, diagram.miscalibration - diagram.chance_miscalibration)
+    exceptions = {
+        "count": result.exceptions,
+        "expected": float(result.expected_exceptions),
+        "p_value": float(result.exceptions_p_value),
+        "zone": result.zone,
+    }
     return {
         "finding": asdict(finding),
         "reliability": {name: getattr(diagram, name).tolist() for name in curve},
         "score_split": {name: float(getattr(diagram, name)) for name in parts}
-        | {"recalibration_gain": float(gain / diagram.score) if diagram.score else 0.0},
+        | {"recalibration_gain": float(np.fmax(diagram.gain, 0.0))},
+        "exceptions": None if result.exceptions is None else exceptions,
     }
 
 

@@ -8,6 +8,7 @@ from calibmon.display.formats import UNDEFINED
 from calibmon.model.records import duration_label
 from calibmon.model.times import DAY, parse_duration
 from calibmon.results.figures import UNJUDGED
+from calibmon.stats.isotonic import WORTHWHILE
 from calibmon.web.states import STALE_INTERVALS, STALE_SECONDS
 
 # The causes of incidents and problems.
@@ -141,8 +142,11 @@ def skill_sentence(skill: float, score_name: str) -> str:
 
 def gain_sentence(window: Mapping[str, Any], score_name: str) -> str:
     gain = window["score_split"]["recalibration_gain"]
-    if gain < 0.01:
-        return f"recalibrating would gain next to nothing: under 1% of the {score_name}"
+    if gain < WORTHWHILE:
+        return (
+            "recalibrating is not advised: a curve fitted to earlier pairs did not steadily "
+            f"lower the {score_name} of later ones"
+        )
     if not window["alert_state"]:
         return f"recalibrating might lower the {score_name} by {gain:.0%}, or that may be chance"
     return f"recalibrating would lower the {score_name} by about {gain:.0%}"

@@ -116,6 +116,7 @@ def test_a_streams_page_has_that_streams_figures_throughout(service):
                     "Statistic τ": window["statistic"],
                     "Warning above": window["alert_threshold"]["warning"],
                     "Coverage": window["coverage"],
+                    "Exceptions": (window["exceptions"] or {}).get("count"),
                     "Verifications below": share,
                     "Bias": abs(share) * (100 if stream["kind"] == "probability" else 1),
                 }

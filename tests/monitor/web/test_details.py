@@ -57,7 +57,8 @@ def test_the_finding_leads_and_the_curve_recalibrates(service):
     assert window["score"] == pytest.approx(np.mean((observed - forecast) ** 2))
     gain = window["score"] - np.mean((observed - mended) ** 2)
     assert split["miscalibration"] == pytest.approx(gain)
-    assert 0.1 < split["recalibration_gain"] < gain / window["score"]
+    assert split["recalibration_gain"] == pytest.approx(result.diagram.gain)
+    assert split["recalibration_gain"] > 0.05
     assert f"lower the Brier score by about {split['recalibration_gain']:.0%}" in page
     assert curve["recalibrated"][-5] < curve["low"][-5] < curve["high"][-5]
 
@@ -178,6 +179,7 @@ def test_levels_intervals_and_events_have_pages_and_exports(service):
     shares = [np.mean(observed <= forecast + shift) for shift in (-0.5, 0, 0.5)]
     assert [level["observed"] for level in stream["levels"]["levels"]] == pytest.approx(shares)
     assert "The forecasts are too narrow" in page
+    assert f"Exceptions {np.sum(observed < forecast - 0.5)} 40 expected, red zone" in page
     assert "All levels of this model" in words(service, "/stream", series="whole", kind="quantile")
     assert words(service, "/", series="whole").count("quantile 3 levels") == 1
 
