@@ -1,4 +1,4 @@
-"""Which streams recalibration would help most, from the figures that a snapshot has."""
+"""Which streams have most to gain from a mend, from the figures that a snapshot has."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +9,7 @@ from calibmon.web.states import Places, Standing
 
 
 def likely_gains(standing: Standing, streams: Places) -> Floats:
-    """Roughly the share of its score that each would save, by the best of its windows in alert.
+    """Roughly the share of its score that each loses to miscalibration, in its windows in alert.
 
     That is good for an order. The figure itself takes the pairs, and is on the stream's page.
     """

@@ -91,7 +91,7 @@ def bias_figure(stream: Mapping[str, Any], window: Mapping[str, Any]) -> tuple[s
     if kind == "quantile":
         return "Verifications below", percent(min(max(stream["level"] + bias, 0), 1))
     size = _rounded(abs(bias), 3) if kind == "mean" else f"{_rounded(100 * abs(bias), 2)} points"
-    return "Bias", f"{size} too {'low' if bias > 0 else 'high'}" if bias else "none"
+    return "Bias", f"{size} too {'low' if bias > 0 else 'high'}" if bias else "0"
 
 
 def _duration(seconds: float) -> str:

@@ -157,11 +157,14 @@ def test_the_overview_has_the_worst_first_and_the_totals(service):
     assert "3 weeks" in page(service, "/overview")
 
 
-def test_the_unreliable_streams_come_roughly_in_the_order_of_their_gains(service):
+def test_the_unreliable_streams_come_roughly_in_the_order_of_their_losses(service):
+    def loss(window):
+        split = window["score_split"]
+        return (split["miscalibration"] - split["chance_miscalibration"]) / window["score"]
+
     gains = [
-        max(w["score_split"]["recalibration_gain"] for w in stream["windows"] if w["alert_state"])
+        max(loss(window) for window in one_stream(service, labels)["windows"] if window["alert_state"])
         for labels, _ in rows(page(service, "/unreliable"))
-        if (stream := one_stream(service, labels))
     ]
     half = len(gains) // 2
     assert half > 4
