@@ -1,0 +1,115 @@
+"""One problem, one page: from Kafka through the shipped rules and routes to a team's pager."""
+
+import json
+import shutil
+import time
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import httpx
+import numpy as np
+import pytest
+
+from tests.servers.alertmanager import Alertmanager, Webhook
+from tests.servers.calibmon import Service
+from tests.servers.compose import config_of
+from tests.servers.prometheus import Prometheus
+from tests.servers.tools import DEPLOY, wait_until
+
+STATIONS = 100
+TEAMS = {"load": "energy", "t2m": "weather"}
+
+
+class Fleet:
+    """Two variables at each station, at two leads: 200 streams for each team."""
+
+    def __init__(self, broker):
+        self.broker, self.day, self.random = broker, 19_000, np.random.default_rng(0)
+        self.topics = broker.create_topic(), broker.create_topic()
+
+    def send(self, days, wrong=0):
+        """At the first `wrong` stations, the load is reported in kilowatts and not megawatts."""
+        forecasts, verifications = [], []
+        for day in range(self.day, self.day + days):
+            for variable in TEAMS:
+                expected = self.random.normal(50, 10, STATIONS)
+                observed = expected + self.random.normal(size=STATIONS) + self.random.normal(0, 0.3)
+                observed[: wrong * (variable == "load")] *= 1000
+                for station in range(STATIONS):
+                    case = {"series": f"s{station}/{variable}", "valid_time": day * 86_400}
+                    verifications.append(case | {"value": observed[station]})
+                    for lead in ("12h", "24h"):
+                        value = expected[station] + self.random.normal(0, 0.1)
+                        forecasts.append(case | {"kind": "mean", "lead_time": lead, "value": value})
+        self.day += days
+        for topic, records in zip(self.topics, (forecasts, verifications), strict=True):
+            parts = (records[at : at + 2000] for at in range(0, len(records), 2000))
+            self.broker.send(topic, [json.dumps(part).encode() for part in parts])
+
+
+@pytest.fixture
+def stack(broker, tmp_path):
+    """The Compose stack's rules and routes, with every interval cut to a second."""
+    fleet, table = Fleet(broker), tmp_path / "teams.csv"
+    table.write_text("variable,team\n" + "".join(f"{v},{team}\n" for v, team in TEAMS.items()))
+    kafka = dict(zip(("forecast_topic", "verification_topic"), fleet.topics, strict=True))
+    kafka |= {"bootstrap_servers": broker.live(), "group_id": fleet.topics[0]}
+    monitors = [{"tags": "{station}/{variable}"}]
+    settings = {"kafka": kafka, "monitors": monitors, "tags_file": str(table)}
+    with ExitStack() as running:
+        start = running.enter_context
+        calibmon, webhook = Service(tmp_path / "calibmon", settings), Webhook(tmp_path / "webhook")
+        routes = config_of("alertmanager", {"webhook:8080": webhook.address})
+        routes["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+        alertmanager = Alertmanager(tmp_path / "alertmanager", routes)
+        addresses = dict.fromkeys(("calibmon:9730", "localhost:9730"), calibmon.address)
+        config = config_of("prometheus", addresses | {"alertmanager:9093": alertmanager.address})
+        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        prometheus = Prometheus(tmp_path / "prometheus", config)
+        shutil.copy(DEPLOY / "prometheus/rules.yml", prometheus.folder)
+        calibmon.config["http"] = {"metrics": "minimal"}
+        for server in (webhook, alertmanager, prometheus, calibmon):
+            start(server)
+        yield SimpleNamespace(fleet=fleet, calibmon=calibmon, prometheus=prometheus, hook=webhook)
+
+
+def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_a_restart(stack):
+    fleet, calibmon, prometheus = stack.fleet, stack.calibmon, stack.prometheus
+
+    def pages():
+        return [alert for alert in stack.hook.alerts if alert["receiver"] != "tickets"]
+
+    def evaluated(condition):
+        """Wait until the page's rule has been evaluated while this holds."""
+        prometheus.wait_for(condition)
+        prometheus.wait_for(f'timestamp(ALERTS{{alertname="CalibmonProblem"}}) > {time.time()}')
+
+    fleet.send(150)
+    fleet.send(2, wrong=10)
+    [page] = wait_until(pages, "the page")
+    assert (page["receiver"], page["status"]) == ("energy-pager", "firing")
+    expected = {"alertname": "CalibmonProblem", "cause": "gross_error", "side": "verification"}
+    assert (expected | {"team": "energy", "variable": "load"}).items() <= page["labels"].items()
+    text, _, link = page["annotations"]["description"].partition(" See ")
+    assert text.startswith(f"Since about {np.datetime64(fleet.day - 2, 'D')} ")
+    assert "What to do" in httpx.get(link, trust_env=False).raise_for_status().text
+
+    fleet.send(2, wrong=50)
+    evaluated("calibmon_problem == 100")
+    calibmon.kill()
+    fleet.send(2, wrong=STATIONS)
+    evaluated("up == 0")
+    calibmon.start()
+    evaluated("calibmon_problem == 200")
+
+    fleet.send(20)
+    wait_until(lambda: pages()[-1]["status"] == "resolved", "the end of the page")
+    assert [alert["status"] for alert in pages()] == ["firing", "resolved"]
+    assert (pages()[1]["labels"], pages()[1]["startsAt"]) == (page["labels"], page["startsAt"])
+    [problem] = calibmon.http.get("/api/v1/problems").json()["problems"]
+    assert (problem["id"], problem["streams"]) == (page["labels"]["problem"], 200)
+    assert problem["scope"] in ({"variable": "load"}, {"team": "energy"})
+    # The wrong values are still in the windows, which is one ticket.
+    tickets = [alert for alert in stack.hook.alerts if alert["receiver"] == "tickets"]
+    assert not [one for one in tickets if one["labels"]["alertname"] == "CalibmonProblem"]
+    assert [one["labels"]["alertname"] for one in tickets].count("CalibmonModelUnreliable") == 1
