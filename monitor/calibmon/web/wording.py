@@ -133,6 +133,34 @@ def doubt_sentence(doubt: str, stream: Mapping[str, Any]) -> str:
     )
 
 
+def incident_size(stream: Mapping[str, Any]) -> str:
+    """For the list: how bad the incident is, in a few words. Its page has the whole sentence."""
+    cause, size, usual = (stream[f"incident_{name}"] for name in ("cause", "size", "usual"))
+    side, kind = stream["incident_side"] or "forecast", stream["kind"]
+    if size is None:
+        return ""
+    if cause == "frozen":
+        return f"the {side} stands at {number(size, 6)}"
+    if cause == "repeated":
+        return f"the {side}s have repeated {counted(round(size), 'time')}"
+    if cause == "shifted":
+        return f"a neighbouring time leaves {percent(size)} of the error"
+    if cause in ("bias", "gross_error"):
+        in_points = kind == "probability" and cause == "bias"
+        amount = f"{_rounded(100 * abs(size), 2)} points" if in_points else _rounded(abs(size), 3)
+        if side == "verification":
+            return f"verifications run {amount} too {'low' if size > 0 else 'high'}"
+        if kind == "quantile":
+            return f"forecasts run {amount} {'above' if size > 0 else 'below'} the verifications"
+        return f"forecasts run {amount} too {'high' if size > 0 else 'low'}"
+    if kind == "probability":
+        return f"forecasts are off by {_rounded(100 * abs(size), 2)} points"
+    if cause == "spread" and kind == "interval":
+        return f"intervals hold {percent(size)}, and usually {percent(usual)}"
+    subject = "errors scatter by" if cause == "spread" else "the slope is"
+    return f"{subject} {number(size, 2)}, and usually {number(usual, 2)}"
+
+
 def skill_sentence(skill: float, score_name: str) -> str:
     rival = "always giving the best constant forecast"
     if skill >= NO_SKILL:

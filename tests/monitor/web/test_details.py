@@ -117,6 +117,9 @@ def test_an_incident_from_learning_to_its_end_and_where_it_points(service):
     assert (stream["state"], now["cause"], now["ended"]) == ("incident", "gross_error", None)
     assert now["onset"][:10] == stream["incident_onset"][:10] == day(395)
     assert now["sentence"][1:] in page
+    row = service.http.get("/", params=query).text.partition('<table class="card streams">')[2]
+    assert re.search("(Verifications run 273 too high|Forecasts run 273 too low)", row)
+    assert 'class="level0"' not in row
     assert stream["series_incident"]["together"]
     assert "went wrong together, which points to the verifications" in page
     assert 'class="spell critical"' in service.http.get("/stream", params=query).text
