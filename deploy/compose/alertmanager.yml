@@ -49,6 +49,13 @@ inhibit_rules:
   - source_matchers: ['alertname=~"CalibmonReadingStalled|CalibmonSaveFailing"']
     target_matchers: ['alertname=~"Calibmon(RegistryDown|ConsumerLag|NotReady|NothingJoining|StreamStale)"']
     equal: [job, namespace]
+  # A problem speaks for the tickets that it causes in its model. Those that outlast it come then.
+  - source_matchers: [alertname="CalibmonProblem", cause="gross_error"]
+    target_matchers: ['alertname=~"CalibmonPairsSetAside|CalibmonModelUnreliable"']
+    equal: [job, namespace, model]
+  - source_matchers: [alertname="CalibmonProblem", cause="missing"]
+    target_matchers: [alertname="CalibmonStreamStale"]
+    equal: [job, namespace, model]
   - source_matchers: [alertname="CalibmonSaveFailing"]
     target_matchers: [alertname="CalibmonReadingStalled"]
     equal: [job, namespace]

@@ -16,32 +16,37 @@ from tests.servers.compose import config_of
 from tests.servers.prometheus import Prometheus
 from tests.servers.tools import DEPLOY, wait_until
 
-STATIONS = 100
+STATIONS = {"load": 100, "t2m": 20}
+STEP = 3  # seconds. All valid times lie within the last hour, so none is history.
 TEAMS = {"load": "energy", "t2m": "weather"}
 
 
 class Fleet:
-    """Two variables at each station, at two leads: 200 streams for each team."""
+    """Each series has two leads, so one team has 200 streams and the other 40."""
 
     def __init__(self, broker):
-        self.broker, self.day, self.random = broker, 19_000, np.random.default_rng(0)
+        self.broker, self.time, self.random = (
+            broker,
+            int(time.time()) - 3000,
+            np.random.default_rng(0),
+        )
         self.topics = broker.create_topic(), broker.create_topic()
 
-    def send(self, days, wrong=0):
+    def send(self, steps, wrong=0):
         """At the first `wrong` stations, the load is reported in kilowatts and not megawatts."""
         forecasts, verifications = [], []
-        for day in range(self.day, self.day + days):
-            for variable in TEAMS:
-                expected = self.random.normal(50, 10, STATIONS)
-                observed = expected + self.random.normal(size=STATIONS) + self.random.normal(0, 0.3)
+        for valid_time in range(self.time, self.time + steps * STEP, STEP):
+            for variable, count in STATIONS.items():
+                expected = self.random.normal(50, 10, count)
+                observed = expected + self.random.normal(size=count) + self.random.normal(0, 0.3)
                 observed[: wrong * (variable == "load")] *= 1000
-                for station in range(STATIONS):
-                    case = {"series": f"s{station}/{variable}", "valid_time": day * 86_400}
+                for station in range(count):
+                    case = {"series": f"s{station}/{variable}", "valid_time": valid_time}
                     verifications.append(case | {"value": observed[station]})
-                    for lead in ("12h", "24h"):
+                    for lead in ("1s", "3s"):
                         value = expected[station] + self.random.normal(0, 0.1)
                         forecasts.append(case | {"kind": "mean", "lead_time": lead, "value": value})
-        self.day += days
+        self.time += steps * STEP
         for topic, records in zip(self.topics, (forecasts, verifications), strict=True):
             parts = (records[at : at + 2000] for at in range(0, len(records), 2000))
             self.broker.send(topic, [json.dumps(part).encode() for part in parts])
@@ -49,7 +54,7 @@ class Fleet:
 
 @pytest.fixture
 def stack(broker, tmp_path):
-    """The Compose stack's rules and routes, with every interval cut to a second."""
+    """The Compose stack's rules and routes, with shorter intervals."""
     fleet, table = Fleet(broker), tmp_path / "teams.csv"
     table.write_text("variable,team\n" + "".join(f"{v},{team}\n" for v, team in TEAMS.items()))
     kafka = dict(zip(("forecast_topic", "verification_topic"), fleet.topics, strict=True))
@@ -60,7 +65,7 @@ def stack(broker, tmp_path):
         start = running.enter_context
         calibmon, webhook = Service(tmp_path / "calibmon", settings), Webhook(tmp_path / "webhook")
         routes = config_of("alertmanager", {"webhook:8080": webhook.address})
-        routes["route"] |= {"group_wait": "1s", "group_interval": "1s"}
+        routes["route"] |= {"group_wait": "3s", "group_interval": "1s"}
         alertmanager = Alertmanager(tmp_path / "alertmanager", routes)
         addresses = dict.fromkeys(("calibmon:9730", "localhost:9730"), calibmon.address)
         config = config_of("prometheus", addresses | {"alertmanager:9093": alertmanager.address})
@@ -84,24 +89,27 @@ def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_
         prometheus.wait_for(condition)
         prometheus.wait_for(f'timestamp(ALERTS{{alertname="CalibmonProblem"}}) > {time.time()}')
 
-    fleet.send(150)
+    fleet.send(700)  # enough for the watch to learn from
     fleet.send(2, wrong=10)
     [page] = wait_until(pages, "the page")
     assert (page["receiver"], page["status"]) == ("energy-pager", "firing")
     expected = {"alertname": "CalibmonProblem", "cause": "gross_error", "side": "verification"}
     assert (expected | {"team": "energy", "variable": "load"}).items() <= page["labels"].items()
     text, _, link = page["annotations"]["description"].partition(" See ")
-    assert text.startswith(f"Since about {np.datetime64(fleet.day - 2, 'D')} ")
+    assert text.startswith(
+        f"Since about {np.datetime64(fleet.time - 2 * STEP, 's')} ".replace("T", " ")
+    )
     assert "What to do" in httpx.get(link, trust_env=False).raise_for_status().text
 
     fleet.send(2, wrong=50)
     evaluated("calibmon_problem == 100")
     calibmon.kill()
-    fleet.send(2, wrong=STATIONS)
+    fleet.send(2, wrong=100)
     evaluated("up == 0")
     calibmon.start()
     evaluated("calibmon_problem == 200")
 
+    assert stack.hook.alerts == [page]
     fleet.send(20)
     wait_until(lambda: pages()[-1]["status"] == "resolved", "the end of the page")
     assert [alert["status"] for alert in pages()] == ["firing", "resolved"]
@@ -109,7 +117,4 @@ def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_
     [problem] = calibmon.http.get("/api/v1/problems").json()["problems"]
     assert (problem["id"], problem["streams"]) == (page["labels"]["problem"], 200)
     assert problem["scope"] in ({"variable": "load"}, {"team": "energy"})
-    # The wrong values are still in the windows, which is one ticket.
-    tickets = [alert for alert in stack.hook.alerts if alert["receiver"] == "tickets"]
-    assert not [one for one in tickets if one["labels"]["alertname"] == "CalibmonProblem"]
-    assert [one["labels"]["alertname"] for one in tickets].count("CalibmonModelUnreliable") == 1
+    assert [one for one in stack.hook.alerts if one["labels"].get("problem")] == pages()

@@ -163,7 +163,11 @@ def test_the_unreliable_streams_come_roughly_in_the_order_of_their_losses(servic
         return (split["miscalibration"] - split["chance_miscalibration"]) / window["score"]
 
     gains = [
-        max(loss(window) for window in one_stream(service, labels)["windows"] if window["alert_state"])
+        max(
+            loss(window)
+            for window in one_stream(service, labels)["windows"]
+            if window["alert_state"]
+        )
         for labels, _ in rows(page(service, "/unreliable"))
     ]
     half = len(gains) // 2
