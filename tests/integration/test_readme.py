@@ -57,7 +57,7 @@ class Terminal(ExitStack):
             for words in re.findall('go on when it says "(.*)"', line):
                 self._wait(lambda words=words: words in self.log.read_text(), words)
         elif "# once " in line:
-            self._wait(lambda: self._run(command).returncode == 0, command)
+            return self._wait(lambda: _output_if_done(self._run(command)), command)
         else:
             done = self._run(command)
             assert done.returncode == 0, done.stdout
@@ -82,7 +82,11 @@ class Terminal(ExitStack):
             assert all(process.poll() is None for process in self.running), self.log.read_text()
             return condition()
 
-        wait_until(attempt, what, START_TIMEOUT, 0.2)
+        return wait_until(attempt, what, START_TIMEOUT, 0.2)
+
+
+def _output_if_done(done):
+    return done.returncode == 0 and done.stdout
 
 
 def _listens(port):

@@ -4,6 +4,7 @@ python -m tests.monitor.web.screenshots
 """
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
 # For each picture: the page, and the first and last element that it shows.
 PICTURES = {
     "status": ("/?q=bremen", "header", ".streams"),
+    "status-problem": ("/problem?id={problem}", "header", ".answers"),
     "status-stream": (
         "/stream?series=bremen/t2m&model=local&kind=mean&lead=24h",
         "header",
@@ -31,20 +33,30 @@ PICTURES = {
 
 
 def simulate(service, random):
+    by_day = {side: [[] for _ in DAYS] for side in ("forecast", "verification")}
+
+    def gather(side, values, **fields):
+        for day, value in enumerate(values.round(1).tolist()):
+            by_day[side][day].append(fields | {"valid_time": START + DAY * day, "value": value})
+
     for town in ("bremen", *(f"town-{number}" for number in range(11))):
         truth = 10 - 8 * np.cos(DAYS / 58) + random.normal(0, 3, len(DAYS))
         errors = random.normal(size=(3, len(DAYS)))
         observed = (truth + errors.sum(axis=0)).round(1)
+        gather("verification", observed, series=f"{town}/t2m")
         for days in (1, 2) if town == "bremen" else (1, 2, 3):
             right = truth + errors[days:].sum(axis=0)
             # One model is too warm on warm days, and has lately broken in some towns.
             local = right + 0.4 * np.clip(right - 14, 0, None)
             local += 6 * (DAYS >= 700) * (town in ("bremen", "town-3", "town-7"))
             for model, forecast in (("global", right), ("local", local)):
-                lead = f"{24 * days}h"
-                send(
-                    service, f"{town}/t2m", forecast.round(1), observed, model=model, lead_time=lead
-                )
+                labels = {"series": f"{town}/t2m", "model": model, "lead_time": f"{24 * days}h"}
+                gather("forecast", forecast, kind="mean", **labels)
+    # The last weeks come day by day, as they would live.
+    for days in (DAYS[:660], *DAYS[660:, None]):
+        for side, records in by_day.items():
+            service.post(side, [record for day in days for record in records[day]])
+        time.sleep(0.1)
 
     chance = random.beta(0.8, 1.5, len(DAYS)).round(2)
     rain = random.uniform(size=len(DAYS)) < chance
@@ -70,14 +82,17 @@ def simulate(service, random):
 def main():
     with (
         tempfile.TemporaryDirectory() as folder,
-        Service(folder) as service,
+        Service(folder, {"monitors": [{"tags": "{town}/{variable}"}]}) as service,
         sync_playwright() as p,
     ):
         simulate(service, np.random.default_rng(0))
+        service.wait_for(lambda scrape: scrape.value("calibmon_problem_history") == 0)
+        problems = service.http.get("/api/v1/problems").json()["problems"]
+        problem = max(problems, key=lambda one: (not one["ended"], one["streams"]))["id"]
         browser = p.chromium.launch(executable_path=require("chromium", "chromium-browser"))
         page = browser.new_page(viewport={"width": 1200, "height": 800})
         for name, (path, *ends) in PICTURES.items():
-            page.goto(service.url + path)
+            page.goto(service.url + path.format(problem=problem))
             first, last = (page.locator(end).first.bounding_box() for end in ends)
             top, bottom = max(first["y"] - 10, 0), last["y"] + last["height"] + 10
             clip = {"x": 0, "y": top, "width": 1200, "height": bottom - top}
