@@ -46,9 +46,9 @@ def simulate(service, random):
         gather("verification", observed, series=f"{town}/t2m")
         for days in (1, 2) if town == "bremen" else (1, 2, 3):
             right = truth + errors[days:].sum(axis=0)
-            # One model is too warm on warm days, and has lately broken in some towns.
+            # One model is too warm on warm days, and has lately broken.
             local = right + 0.4 * np.clip(right - 14, 0, None)
-            local += 6 * (DAYS >= 700) * (town in ("bremen", "town-3", "town-7"))
+            local += 4 * (DAYS >= 710)
             for model, forecast in (("global", right), ("local", local)):
                 labels = {"series": f"{town}/t2m", "model": model, "lead_time": f"{24 * days}h"}
                 gather("forecast", forecast, kind="mean", **labels)
