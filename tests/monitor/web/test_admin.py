@@ -83,3 +83,29 @@ def test_a_series_without_a_stream_is_freed_by_its_own_route(service):
     for dry_run, names in ((True, ["orphan/1"]), (False, ["orphan/1"]), (False, [])):
         body = {"series": "orphan/*", "dry_run": dry_run}
         assert service.http.post("/api/v1/series/remove", json=body).json() == {"series": names}
+
+
+def test_a_reload_applies_tags_and_with_a_bad_table_the_old_ones_stay(tmp_path):
+    def reload(text):
+        table.write_text(text)
+        return service.http.post("/api/v1/reload")
+
+    def of_team(team):
+        found = service.http.get("/api/v1/streams", params={"tag": f"team={team}"}).json()
+        return [stream["series"] for stream in found["streams"]]
+
+    table = tmp_path / "tags.csv"
+    table.write_text("station,team\na,north\n")
+    config = {"monitors": [{"tags": "{station}/*"}], "tags_file": str(table)}
+    with Service(tmp_path, config) as service:
+        query, _ = (send(service, f"{station}/t", [1.0], [2.0]) for station in "ab")
+        assert of_team("north") == ["a/t"]
+        assert reload('station,team\nb,north\na,"<b>""x\\"\n').json()["changed"]
+        assert of_team("north") == ["b/t"]
+        assert service.scrape().value("calibmon_series_info", team='<b>"x\\', series="a/t") == 1
+        assert "&lt;b&gt;&#34;x" in service.http.get("/stream", params=query).text
+
+        refused = reload("station,model\na,south\n")
+        assert refused.status_code == 400
+        assert "line 1: a tag cannot be named model" in refused.json()["error"]
+        assert of_team("north") == ["b/t"]

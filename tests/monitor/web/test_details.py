@@ -118,7 +118,8 @@ def test_an_incident_from_learning_to_its_end_and_where_it_points(service):
     assert now["onset"][:10] == stream["incident_onset"][:10] == day(395)
     assert now["sentence"][1:] in page
     row = service.http.get("/", params=query).text.partition('<table class="card streams">')[2]
-    assert re.search("(Verifications run 273 too high|Forecasts run 273 too low)", row)
+    assert stream["incident_size"] == pytest.approx(-273, abs=2)
+    assert f"Verifications run {-stream['incident_size']:.0f} too high" in row
     assert 'class="level0"' not in row
     assert stream["series_incident"]["together"]
     assert "went wrong together, which points to the verifications" in page
