@@ -215,6 +215,9 @@ groups:
       max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
       unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
       <= max by (job, namespace, series, model, kind, level, threshold, lead) (max_over_time(calibmon_set_aside_pairs[1d] offset 1d))
+      or (group by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+      unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+      == max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[1d] offset 1d)))
     for: 0s
     labels:
       severity: warning
@@ -225,8 +228,8 @@ groups:
         with (index $labels "lead") }}, lead {{ . }}{{ end }}) got a wild value.'
       description: |-
         {{ $stream := printf "job=%q,namespace=%q,series=%q,model=%q,kind=%q,level=%q,threshold=%q,lead=%q" $labels.job $labels.namespace $labels.series $labels.model $labels.kind $labels.level $labels.threshold $labels.lead -}}
-        {{ $where := printf "topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_set_aside_pairs{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_set_aside_pairs{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
-        Pairs set aside from its test: {{ printf "%.0f" $where.Value }}. A code for a missing value may have come as a number. Send the right value, or null. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        {{ $where := printf "topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_set_aside_pairs{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_set_aside_pairs{%[1]s}[15m])) or on (job, namespace, series, model, kind, level, threshold, lead) 0 * topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_wild_verification{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_wild_verification{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
+        {{ if $where.Value }}Pairs set aside from its test: {{ printf "%.0f" $where.Value }}.{{ else }}A verification lies far beyond any before.{{ end }} A code for a missing value may have come as a number. Send the right value, or null. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonpairssetaside
   - alert: CalibmonStreamNeverPairs
     expr: |-

@@ -16,6 +16,7 @@ USUAL = f"{STALE_INTERVALS} * max by ({STREAM}) ({held('calibmon_pair_interval_s
 _LAST_TO_PAIR = f"topk by ({STREAM}) (1, {held(_LAST_PAIR + THIS_STREAM)})"
 
 _SET_ASIDE = "calibmon_set_aside_pairs"
+_WILD = "calibmon_wild_verification"
 _COUNT = '{{ printf "%.0f" $where.Value }}'
 
 _FAULT = choice(
@@ -117,11 +118,16 @@ ALERTS = (
         # Such a pair stays in its window for years, so only its coming is news.
         f"max by ({STREAM}) ({held(_SET_ASIDE)})\n"
         f"unless max by ({STREAM}) ({held(_SET_ASIDE)})\n"
-        f"<= max by ({STREAM}) (max_over_time({_SET_ASIDE}[1d] offset 1d))",
+        f"<= max by ({STREAM}) (max_over_time({_SET_ASIDE}[1d] offset 1d))\n"
+        # Only means set pairs aside. The other kinds report the value itself.
+        f"or (group by ({STREAM}) ({held(_WILD)})\n"
+        f"unless max by ({STREAM}) ({held(_WILD)})\n"
+        f"== max by ({STREAM}) (last_over_time({_WILD}[1d] offset 1d)))",
         f"{NAME} got a wild value.",
-        f"Pairs set aside from its test: {_COUNT}. A code for a missing value may have come as a"
-        " number. Send the right value, or null.",
-        latest(_SET_ASIDE),
+        f"{{{{ if $where.Value }}}}Pairs set aside from its test: {_COUNT}."
+        "{{ else }}A verification lies far beyond any before.{{ end }}"
+        " A code for a missing value may have come as a number. Send the right value, or null.",
+        f"{latest(_SET_ASIDE)} or on ({STREAM}) 0 * {latest(_WILD)}",
     ),
     _unjudged("CalibmonStreamNeverPairs", _UNPAIRED, f"The forecasts of {NAME} never pair."),
     _unjudged("CalibmonStreamUntestable", _UNTESTABLE, f"No window of {NAME} can be tested."),

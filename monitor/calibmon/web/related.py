@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, SIDES, StreamKey
 from calibmon.results.snapshot import Snapshot
 from calibmon.web.catalog import Catalog
 from calibmon.web.documents import Document, summaries
@@ -114,7 +114,17 @@ class Relatives:
         everyone = len(began) == len(onsets)
         at_once = everyone and bool(np.ptp(list(began.values())) <= TOGETHER * step)
         of = "models and leads" if len(models) > 1 else "leads"
-        if at_once:
+        verb = "has" if len(began) == 1 else "have"
+        affected = f"{len(began)} of this series' {len(onsets)} {of} {verb} an incident"
+        # The checks may know better: two models can freeze together while the sensor is sound.
+        side = ("", *SIDES)[reports["incident_side"][self._keys.index(own)]]
+        if side and at_once:
+            sentence = (
+                f"all {len(onsets)} {of} of this series went wrong together, in their {side}s"
+            )
+        elif side:
+            sentence = f"the {side}s are broken, and {affected}"
+        elif at_once:
             sentence = (
                 f"all {len(onsets)} {of} of this series went wrong together, which points to the "
                 f"verifications{'' if len(models) > 1 else ', or to what the leads share'}"
@@ -126,8 +136,7 @@ class Relatives:
         elif len(hit) == 1 < len(models):
             sentence = "no other model of this series has an incident, which points to this model"
         else:
-            verb = "has" if len(began) == 1 else "have"
-            sentence = f"{len(began)} of this series' {len(onsets)} {of} {verb} an incident"
+            sentence = affected
         return {
             "watched": len(onsets),
             "with_incident": len(began),

@@ -69,6 +69,7 @@ def standing_of(snapshot: Snapshot) -> Standing:
         "overwriting_forecasts": ~np.isnan(reports["overwriting_forecasts"]),
         "overwriting_verifications": ~np.isnan(reports["overwriting_verifications"]),
         "mistimed": ~np.isnan(reports["mistimed_share"]),
+        "wild": ~np.isnan(reports["wild_value"]),
         "missing": _are_missing(snapshot),
         "unverified": (reports["unverified"] >= UNVERIFIED) & (by_window[worst] != UNTESTED),
         "stale": (silent > patience) & ~np.isnan(windows["pair_interval"][longest]),

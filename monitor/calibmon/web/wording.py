@@ -113,6 +113,12 @@ def doubt_sentence(doubt: str, stream: Mapping[str, Any]) -> str:
             f"{'later' if off > 0 else 'earlier'}); an id must name one case on both sides, "
             "so do not send a row number as the id"
         )
+    if doubt == "wild":
+        return (
+            f"the verification of {stream['wild_verification_time'][:10]} is "
+            f"{number(stream['wild_verification'], 6)}, far beyond any before; send the right "
+            "value or null, and set missing_values or valid_range in the monitor"
+        )
     if doubt == "missing":
         return "records that are due have not come; see its problem"
     if doubt == "unverified":

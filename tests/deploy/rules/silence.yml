@@ -93,3 +93,18 @@ tests:
       - expr: count(ALERTS{alertname="CalibmonPairsSetAside"})
         eval_time: 31h
         exp_samples: [{labels: "{}", value: 1}]
+
+  - name: a wild verification of a kind that sets nothing aside is news for a day
+    interval: 10m
+    input_series:
+      - {series: 'calibmon_wild_verification{job="calibmon",instance="a:1",series="t",model="m",kind="quantile"}', values: _x6 -999x160}
+    alert_rule_test:
+      - eval_time: 1h
+        alertname: CalibmonPairsSetAside
+        exp_alerts:
+          - exp_labels: {severity: warning, urgency: ticket, job: calibmon, series: t, model: m, kind: quantile}
+            exp_annotations:
+              summary: t (m, quantile) got a wild value.
+              description: A verification lies far beyond any before. A code for a missing value may have come as a number. Send the right value, or null. See http://a:1/stream?series=t&model=m&kind=quantile&level=&threshold=&lead=
+              runbook: docs/runbook.md#calibmonpairssetaside
+      - {eval_time: 26h, alertname: CalibmonPairsSetAside}

@@ -122,7 +122,7 @@ def test_an_incident_from_learning_to_its_end_and_where_it_points(service):
     assert f"Verifications run {-stream['incident_size']:.0f} too high" in row
     assert 'class="level0"' not in row
     assert stream["series_incident"]["together"]
-    assert "went wrong together, which points to the verifications" in page
+    assert "went wrong together, in their verifications" in page
     assert 'class="spell critical"' in service.http.get("/stream", params=query).text
 
     send(service, "kelvin", forecast, observed, model="a")

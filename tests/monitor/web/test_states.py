@@ -56,6 +56,7 @@ def test_incidents_come_first_the_critical_and_the_new_ones_before_the_others():
     ("columns", "words"),
     [
         ({"unjudged": 3, "overdue": 7}, "7 overdue"),
+        ({"wild_value": -999, "wild_time": 0}, "is −999, far beyond any before; send"),
         ({"overwriting_forecasts": 0.5}, "50% of recent forecasts replaced"),
         ({"overwriting_verifications": 0.9}, "90% of recent verifications replaced"),
         ({"mistimed_share": 1, "mistimed_by": -10 * DAY}, "10 days earlier"),
@@ -116,6 +117,12 @@ def test_an_incident_is_laid_to_the_verifications_only_if_all_began_at_once(
     found = Relatives(snapshot.streams[0], snapshot).together()
     assert found["together"] == together
     assert words in found["sentence"]
+
+
+def test_forecasts_that_freeze_together_do_not_point_to_the_verifications():
+    keys = [StreamKey("s", model, "mean") for model in "ab"]
+    snapshot = fleet(dict.fromkeys(keys, incident(1) | {"incident_side": 1}))
+    assert Relatives(keys[0], snapshot).together()["sentence"].endswith("in their forecasts")
 
 
 def test_the_streams_of_one_forecast_are_no_witnesses_for_each_other():

@@ -744,6 +744,9 @@ groups:
           max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
           unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
           <= max by (job, namespace, series, model, kind, level, threshold, lead) (max_over_time(calibmon_set_aside_pairs[1d] offset 1d))
+          or (group by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+          unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+          == max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[1d] offset 1d)))
         instant: true
         range: false
     - refId: where
@@ -756,11 +759,17 @@ groups:
         expr: |-
           (group without () (max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
           unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
-          <= max by (job, namespace, series, model, kind, level, threshold, lead) (max_over_time(calibmon_set_aside_pairs[1d] offset 1d))) - 1)
-          + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_set_aside_pairs or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_set_aside_pairs[15m])))
+          <= max by (job, namespace, series, model, kind, level, threshold, lead) (max_over_time(calibmon_set_aside_pairs[1d] offset 1d))
+          or (group by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+          unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+          == max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[1d] offset 1d)))) - 1)
+          + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_set_aside_pairs or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_set_aside_pairs[15m])) or on (job, namespace, series, model, kind, level, threshold, lead) 0 * topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_wild_verification or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_wild_verification[15m])))
           or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
           unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_set_aside_pairs[15m]))
-          <= max by (job, namespace, series, model, kind, level, threshold, lead) (max_over_time(calibmon_set_aside_pairs[1d] offset 1d))) - 1)
+          <= max by (job, namespace, series, model, kind, level, threshold, lead) (max_over_time(calibmon_set_aside_pairs[1d] offset 1d))
+          or (group by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+          unless max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[15m]))
+          == max by (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_wild_verification[1d] offset 1d)))) - 1)
         instant: true
         range: false
     - refId: firing
@@ -785,7 +794,7 @@ groups:
         with (index $labels "lead") }}, lead {{ . }}{{ end }}) got a wild value.'
       description: |-
         {{ $where := $values.where -}}
-        Pairs set aside from its test: {{ printf "%.0f" $where.Value }}. A code for a missing value may have come as a number. Send the right value, or null. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        {{ if $where.Value }}Pairs set aside from its test: {{ printf "%.0f" $where.Value }}.{{ else }}A verification lies far beyond any before.{{ end }} A code for a missing value may have come as a number. Send the right value, or null. See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonpairssetaside
   - uid: CalibmonStreamNeverPairs-warning
     title: CalibmonStreamNeverPairs (warning)
