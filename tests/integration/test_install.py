@@ -9,6 +9,7 @@ from importlib.metadata import Distribution, distribution
 import pytest
 from packaging.requirements import Requirement
 
+from calibmon.sources.demo.simulation import BAD_SERIES
 from tests.integration.traffic import mean_statistic, send, weather
 from tests.servers.calibmon import Demo, Service
 from tests.servers.tools import ROOT, output_of
@@ -62,8 +63,8 @@ def test_demo_and_serve_run(repository, tmp_path, source):
     command, env = [home / "bin" / "calibmon"], {"PYTHONPATH": ""}
 
     with Demo(tmp_path / "demo", command=command, env=env) as demo:
-        demo.wait_for(lambda scrape: scrape.samples("calibmon_statistic", series="demo/wind"))
-        assert "demo/wind" in demo.http.get("/").text
+        demo.wait_for(lambda scrape: scrape.samples("calibmon_statistic", series=BAD_SERIES))
+        assert BAD_SERIES in demo.http.get("/").text
         assert demo.stop() == 0
 
     with Service(tmp_path / "serve", command=command, env=env) as service:

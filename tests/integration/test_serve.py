@@ -9,6 +9,8 @@ import sys
 
 import pytest
 
+from calibmon.cli.demo import MONITOR
+from calibmon.sources.demo.simulation import VICTIMS
 from tests.integration.traffic import send, weather
 from tests.servers.calibmon import COMMAND, Demo, Service, environment
 from tests.servers.tools import wait_until
@@ -69,10 +71,19 @@ def test_a_port_in_use_is_named(tmp_path):
     assert "Traceback" not in said
 
 
-def test_the_demo_says_where_to_look_alerts_and_leaves_nothing_behind(tmp_path):
+def shows_the_demos_problem(service):
+    """Waits for it, and returns the metrics."""
+    scrape = service.wait_for(lambda s: s.total("calibmon_problem") == 6, timeout=60)
+    [problem] = service.http.get("/api/v1/problems").json()["problems"]
+    assert problem["scope"] == dict(zip(("model", "station"), VICTIMS[0], strict=True))
+    assert (problem["cause"], problem["urgency"]) == ("gross_error", "page")
+    return scrape
+
+
+def test_the_demo_says_where_to_look_has_a_problem_and_leaves_nothing_behind(tmp_path):
     (scratch := tmp_path / "tmp").mkdir()
     with Demo(tmp_path, env={"TMPDIR": str(scratch)}) as demo:
-        scrape = demo.wait_for(lambda s: s.total("calibmon_alert_state", series="demo/wind") >= 2)
+        scrape = shows_the_demos_problem(demo)
         assert len(scrape.samples("calibmon_statistic")) == len(scrape.samples("calibmon_pairs"))
         assert scrape.total("calibmon_rejected_total") == 0
         links = re.findall(r"http://\S+", demo.output())
@@ -89,13 +100,11 @@ def test_the_demos_feed_reaches_a_service_through_kafka(tmp_path, broker):
         "verification_topic": broker.create_topic(),
         "group_id": "demo-feed",
     }
-    with Service(tmp_path, {"kafka": kafka}) as service:
+    with Service(tmp_path, {"kafka": kafka, "monitors": [MONITOR]}) as service:
         command = [*COMMAND, "demo", "--feed", "--config", service.config_file]
         with subprocess.Popen(command, env=environment()) as feed:
             try:
-                scrape = service.wait_for(
-                    lambda s: s.value("calibmon_pairs", series="demo/wind", window=730) == 730
-                )
+                scrape = shows_the_demos_problem(service)
             finally:
                 feed.terminate()
         assert feed.returncode == 0

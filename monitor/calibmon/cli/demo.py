@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calibmon.service.signals import StopRequest
+from calibmon.sources.demo.simulation import BAD_SERIES, BIASED_SERIES, TAGS, VICTIMS
 
 if TYPE_CHECKING:
     from calibmon.config import Settings
@@ -15,20 +16,22 @@ if TYPE_CHECKING:
 # A window turns over in three minutes here, not in two years, so the default rates would raise
 # a false warning on some stream every few minutes.
 MONITOR = {
-    "alerts": {"warning": {"false_alarm_rate": 1e-3}, "critical": {"false_alarm_rate": 1e-5}},
+    "tags": TAGS,
+    "alerts": {"warning": {"false_alarm_rate": 1e-4}, "critical": {"false_alarm_rate": 1e-5}},
     "incidents": {"false_alarm_rate": 1e-4},
 }
 
 WELCOME = """
-Simulated forecasts and verifications are coming in. Two streams have a fault:
+Simulated forecasts of two models for eight stations are coming in. There are two faults:
 
-  {series} now starts to run too low. That is an incident, which would page. It rises within
-  seconds, ends after about a minute, and comes back every five.
+  The {model} model now starts to send {station}'s forecasts in the wrong units. Six streams
+  break, and that is one problem, which would page. It rises within seconds and ends after
+  a minute. Every five minutes the same happens at another station.
   {biased} has always run a little high. It is unreliable, which is only a ticket.
 
   Status page   {url}/
-  The incident  {url}/stream?series={series}&kind=mean
-  Metrics       curl -s {url}/metrics | grep _state
+  One stream    {url}/stream?series={series}&model={model}&kind=mean&lead=1s
+  Metrics       curl -s {url}/metrics | grep _problem
 
 A first start compiles the kernels, which takes a while. Ctrl-C stops; nothing is kept.
 """
@@ -53,7 +56,7 @@ def command(
         typer.Option("--feed", help="Serve nothing: send the streams to the configured Kafka."),
     ] = False,
 ) -> None:
-    """Run the service on simulated streams, one of which goes bad."""
+    """Run the service on a small simulated fleet, in which a feed breaks."""
     if feed and listen:
         raise ValueError("--feed serves nothing, so it takes no --listen")
     stop = StopRequest()
@@ -73,7 +76,6 @@ def _serve(settings: "Settings", listen: str, stop: StopRequest) -> None:
     from calibmon.cli.process import serve
     from calibmon.config.monitors import MonitorSettings
     from calibmon.config.settings import split_address
-    from calibmon.sources.demo.simulation import BAD_SERIES, BIASED_SERIES
     from calibmon.sources.demo.source import DemoSource
 
     try:
@@ -84,7 +86,9 @@ def _serve(settings: "Settings", listen: str, stop: StopRequest) -> None:
     def welcome(port: int) -> None:
         shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, listen.rpartition(":")[0])
         url = f"{'https' if settings.http.tls_cert_file else 'http'}://{shown}:{port}"
-        typer.echo(WELCOME.format(url=url, series=BAD_SERIES, biased=BIASED_SERIES))
+        model, station = VICTIMS[0]
+        names = {"series": BAD_SERIES, "biased": BIASED_SERIES, "model": model, "station": station}
+        typer.echo(WELCOME.format(url=url, **names))
 
     with tempfile.TemporaryDirectory(prefix="calibmon-demo-") as folder:
         own: dict[str, object] = {"listen": listen, "state_dir": Path(folder), "kafka": None}

@@ -1,4 +1,6 @@
-"""The demo's story, over many runs of its simulation."""
+"""The demo's story, over several runs of its simulation."""
+
+from typing import NamedTuple
 
 import msgspec
 import pytest
@@ -8,76 +10,93 @@ from calibmon.config import Settings
 from calibmon.decode import Decoder
 from calibmon.engine import Engine
 from calibmon.model.kinds import KINDS
-from calibmon.model.records import SIDES
+from calibmon.model.records import SECOND, SIDES
+from calibmon.problems import Judge
 from calibmon.sources.demo.simulation import (
-    BAD_SERIES,
     BIASED_SERIES,
     CYCLE,
-    HISTORY,
+    FAULT,
     STEP,
+    VICTIMS,
     Simulation,
 )
+from calibmon.tags import load_tags
+from calibmon_kernels.watch.parameters import LEAST_GRACE, RELAPSE_STEPS
 
 SETTINGS = Settings(monitors=[MONITOR])
-RUNS = 10
-SECONDS = (0, 5, 25, 45, 75, CYCLE * STEP)
+TAGS = load_tags(SETTINGS)
+RUNS, START = 3, 1e9
+SECONDS = (0, 5, 25, 45, 63, 75, 150, 225, 300, 305, 375)
 
 
-def story(seed):
-    """At each of SECONDS, the worst alert state and the incident state of each stream."""
-    simulation, engine = Simulation(1e9, seed), Engine(SETTINGS)
+class Moment(NamedTuple):
+    problems: list  # oldest first
+    states: dict  # the worst alert state and the incident state of each stream
+
+
+def story(seed, seconds=SECONDS):
+    simulation, engine = Simulation(START, seed), Engine(SETTINGS)
+    judge = Judge(engine, SETTINGS.problems.false_pages_per_year, TAGS)
     decoders = {side: Decoder(SETTINGS, side) for side in SIDES}
-    assert simulation.step == -HISTORY
-    for second in SECONDS:
+    for second in seconds:
         for side, records in simulation.advance(int(second / STEP) - simulation.step).items():
             decoded = decoders[side].decode([msgspec.json.encode(records)])
             assert not decoded.rejections
-            assert not engine.apply(decoded.batch).rejections
+            assert not engine.apply(decoded.batch, START + second).rejections
+        judge.look(START + second)
         snapshot = engine.snapshot()
-        windows = snapshot.windows
+        windows, incidents = snapshot.windows, snapshot.reports["incident_state"]
         assert not windows["untestable"].any()
-        yield {
-            key: (windows["alert_state"][windows["stream"] == index].max(), incident)
-            for index, (key, incident) in enumerate(
-                zip(snapshot.streams, snapshot.reports["incident_state"], strict=True)
-            )
+        states = {
+            key: (windows["alert_state"][windows["stream"] == index].max(), incidents[index])
+            for index, key in enumerate(snapshot.streams)
         }
+        yield second, Moment(list(judge.problems().found)[::-1], states)
 
 
 @pytest.fixture(scope="module")
 def stories():
-    return [list(story(seed)) for seed in range(RUNS)]
+    return [dict(story(seed)) for seed in range(RUNS)]
 
 
-def states(story, series):
-    """The alert states of a series with one stream, and its incident states."""
-    return zip(*(at[key] for at in story for key in at if key.series == series), strict=True)
-
-
-def test_the_bad_stream_is_critical_within_25_seconds_and_recovers(stories):
+def test_each_fault_is_one_problem_that_rises_within_seconds_and_ends(stories):
     for story in stories:
-        alerts, _ = states(story, BAD_SERIES)
-        assert (alerts[0], alerts[2], alerts[-1]) == (0, 2, 0)
+        ongoing = [[one.ended is None for one in story[at].problems] for at in (0, 5, 45, 75, 300)]
+        assert ongoing == [[], [True], [True], [False], [False]]
+        assert len(story[305].problems) == 2
+        for one, (model, station) in zip(story[375].problems, VICTIMS[:2], strict=True):
+            assert one.scope == {"model": model, "station": station}
+            assert (one.cause, one.side, one.urgency) == ("gross_error", "forecast", "page")
+            assert (one.streams, one.labels["team"], one.ended is None) == (6, "weather", False)
 
 
-def test_its_incident_rises_within_seconds_and_ends_soon_after_the_fault(stories):
+def test_no_feed_breaks_again_so_soon_that_it_counts_as_flapping():
+    rest = (len(VICTIMS) * CYCLE - 2 * len(FAULT)) * STEP
+    assert rest > RELAPSE_STEPS * LEAST_GRACE / SECOND
+
+
+def test_the_broken_streams_have_incidents_and_recover(stories):
     for story in stories:
-        _, incidents = states(story, BAD_SERIES)
-        assert [min(state, 1) for state in incidents] == [0, 1, 1, 1, 0, 0]
+        for key in story[25].problems[0].members:
+            assert story[25].states[key][1] > 0
+            assert story[0].states[key] == story[300].states[key] == (0, 0)
 
 
 def test_the_standing_bias_is_always_critical_and_no_incident(stories):
-    for story in stories:
-        assert list(map(set, states(story, BIASED_SERIES))) == [{2}, {0}]
+    moments = [moment for story in stories for moment in story.values()]
+    [key] = [key for key in moments[0].states if key.series == BIASED_SERIES]
+    assert {moment.states[key] for moment in moments} == {(2, 0)}
 
 
 def test_the_others_stay_quiet_and_show_every_kind(stories):
     loud = {
         (run, key)
         for run, story in enumerate(stories)
-        for at in story
-        for key, state in at.items()
-        if key.series not in (BAD_SERIES, BIASED_SERIES) and state != (0, 0)
+        for moment in story.values()
+        for key, state in moment.states.items()
+        if state != (0, 0)
+        and key.series != BIASED_SERIES
+        and not any(key in one.members for one in moment.problems)
     }
     assert len(loud) <= 1
-    assert {key.kind for key in stories[0][0]} == set(KINDS)
+    assert {key.kind for key in stories[0][0].states} == set(KINDS)
