@@ -8,6 +8,7 @@ kafka:
   group_id: calibmon
 monitors:
   - series: "demo/*"
+    tags: "demo/{team}/{station}/{variable}"
     # The demo turns its windows over every three minutes, where a daily stream takes two years.
     alerts:
       warning: {false_alarm_rate: 0.0001}

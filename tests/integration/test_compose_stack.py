@@ -21,6 +21,7 @@ ALERTING = "grafana/provisioning/alerting/calibmon.yml"
 FIRST_RELEASE = "f53eaa6"
 # On a slow machine the demo's first incident may be over; the next comes within five minutes.
 DEMO_CYCLE = 330
+TEMPERATURE = BAD_SERIES.replace("wind", "temperature")
 AWKWARD = """St John's "A" (b+c)\\d"""
 
 
@@ -43,11 +44,12 @@ OCCASIONAL = {"calibmon_state_replicas", *(f.metric for f in (*WINDOW_FIGURES, *
 RULES = rules_of((DEPLOY / ALERTING).read_text())
 
 
-def interpolate(query, series=BAD_SERIES):
+def interpolate(query, series=BAD_SERIES, tag="series", value=".*"):
     """As Grafana does, with a series chosen and the other variables at "All"."""
     escaped = re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", series)
     choices = {
-        "${tag}": "series",
+        "${tag}": tag,
+        "${value:regex}": value,
         "$series": series,
         "${series:regex}": escaped,
         "$__rate_interval": "1m",
@@ -76,7 +78,7 @@ class Moment:
 
 @pytest.fixture(scope="module")
 def demo(stack):
-    """The moment at which the demo's incident pages, after a record was rejected."""
+    """The moment at which the demo's problem pages, after a record was rejected."""
     prometheus = stack.prometheus
     prometheus.wait_for("calibmon_ready == 1")
     record = {"series": AWKWARD, "valid_time": time.time(), "kind": "mean", "value": 0}
@@ -85,7 +87,8 @@ def demo(stack):
     prometheus.wait_for("rate(calibmon_rejected_total[1m]) > 0")
     prometheus.wait_for(
         f'ALERTS{{alertname="CalibmonIncident", alertstate="firing", series="{BAD_SERIES}"}}'
-        " and on (series) calibmon_alert_state == 2",
+        " and on (series) calibmon_alert_state == 2"
+        ' and on () ALERTS{alertname="CalibmonProblem", urgency="page"}',
         DEMO_CYCLE,
     )
     assert stack.feed.poll() is None
@@ -96,7 +99,7 @@ def check_panel(demo, panel):
     assert panel["targets"]
     for target in panel["targets"]:
         # The bad series has no interval.
-        lines = demo.draw(target) or demo.draw(target, "demo/temperature")
+        lines = demo.draw(target) or demo.draw(target, TEMPERATURE)
         assert lines, target["expr"]
         legends = {
             re.sub(r"{{(\w+)}}", lambda match, labels=labels: labels.get(match[1], ""), legend)
@@ -113,12 +116,12 @@ def test_every_query_of_a_panel_returns_data(demo, title):
 
 def test_intervals_are_drawn(demo):
     [target] = PANELS["Share less the level"]["targets"]
-    assert {line["kind"] for line in demo.draw(target, "demo/temperature")} == {
+    assert {line["kind"] for line in demo.draw(target, TEMPERATURE)} == {
         "interval",
         "quantile",
     }
     [target] = PANELS["Coverage of intervals"]["targets"]
-    shares = [share for _, share in demo.query(interpolate(target["expr"], "demo/temperature"))]
+    shares = [share for _, share in demo.query(interpolate(target["expr"], TEMPERATURE))]
     assert shares == [pytest.approx(0.8, abs=0.2)] * 2
 
 
@@ -148,7 +151,20 @@ def test_fleet_counts_the_streams(demo):
 
     assert count("Streams") == demo.query("calibmon_streams")[0][1]
     assert 2 <= count("Critical") + count("Warning") < count("Streams")
-    assert (count("Incidents"), count("Not watched yet"), count("Not testable")) == (1, 1, 1)
+    [(_, broken)] = demo.query("calibmon_problem > 0")
+    assert (count("Problems that page"), count("Problems for a ticket")) == (1, 0)
+    assert (count("Incidents"), count("Not watched yet"), count("Not testable")) == (broken, 1, 1)
+
+
+def test_a_tag_narrows_the_problems_and_the_fleet(stack, demo):
+    def count(title, team):
+        query = interpolate(PANELS[title]["targets"][0]["expr"], tag="team", value=team)
+        return demo.query(query)[0][1]
+
+    for team, problems in (("weather", 1), ("water", 0)):
+        listed = stack.calibmon.http.get("/api/v1/streams", params={"tag": f"team={team}"}).json()
+        assert count("Streams", team) == len(listed["streams"]) > 0
+        assert count("Problems that page", team) == problems
 
 
 @pytest.mark.parametrize("title", [title for title in PANELS if PANELS[title]["type"] == "table"])
@@ -158,7 +174,7 @@ def test_table_leads_from_a_bad_stream_to_its_page(demo, title):
     # Grafana merges the columns into rows by their labels.
     assert len({frozenset(str(labels) for labels, _ in column) for column in columns}) == 1
     first, _ = max(columns[0], key=lambda cell: cell[1])
-    assert first["series"] in (BAD_SERIES, BIASED_SERIES)
+    assert "problem" in first or first["series"] in (BAD_SERIES, BIASED_SERIES, TEMPERATURE)
 
     [link] = re.findall(r'"url": "(\$\{__data[^"]*)"', json.dumps(table))
 
@@ -167,7 +183,10 @@ def test_table_leads_from_a_bad_stream_to_its_page(demo, title):
         return text if match[2] == "raw" else quote(text, safe="")
 
     url = re.sub(r"\$\{__data\.fields\.(\w+):(\w+)\}", field, link)
-    assert first["series"] in httpx.get(url, trust_env=False).raise_for_status().text
+    assert (
+        first.get("problem", first.get("series"))
+        in httpx.get(url, trust_env=False).raise_for_status().text
+    )
 
 
 def check_rule(scrape, demo, rule):
@@ -177,7 +196,7 @@ def check_rule(scrape, demo, rule):
         assert f"# TYPE {name} " in scrape.text or name in OCCASIONAL
     alerts, *facts = map(demo.query, queries)
     firing = "CalibmonStreamUnreliable", "CalibmonRecordsRejected", "CalibmonIncident-warning"
-    firing += ("CalibmonModelUnreliable",)
+    firing += ("CalibmonModelUnreliable", "CalibmonProblem-critical")
     if rule["uid"] != "CalibmonIncident-critical":  # which a bias may or may not reach
         assert bool(alerts) == rule["uid"].startswith(firing)
     for labels, value in alerts:
@@ -215,10 +234,12 @@ def notified(stack, receiver, status="firing", **labels):
     ]
 
 
-def test_the_demos_incident_pages_and_its_standing_bias_is_a_ticket(stack, demo):
-    wait_until(lambda: notified(stack, "pager", series=BAD_SERIES), "the page")
+def test_the_demos_fault_is_one_page_and_its_standing_bias_is_a_ticket(stack, demo):
+    [page] = wait_until(lambda: notified(stack, "pager"), "the page")
+    expected = {"alertname": "CalibmonProblem", "cause": "gross_error", "team": "weather"}
+    assert expected.items() <= page["labels"].items()
     wait_until(lambda: notified(stack, "tickets", alertname="CalibmonModelUnreliable"), "a ticket")
-    assert not notified(stack, "pager", series=BIASED_SERIES)
+    assert not [alert for alert in stack.webhook.alerts if alert["labels"].get("urgency") == "none"]
 
 
 class Producer:
@@ -254,12 +275,6 @@ class Producer:
             c | {"value": self.random.random() < chance},
         ]
 
-    def feed(self, offset):
-        """Forecasts that always run a standard deviation high, and a sensor's offset."""
-        mean, case = self.random.normal(10, 5), {"series": "demo/feed"}
-        forecast = case | {"model": "biased", "kind": "mean", "value": mean + 1, "lead_time": "24h"}
-        return [forecast], [case | {"value": self.random.normal(mean) + offset}]
-
     def levels(self):
         """A hub's 23 quantiles, all too high."""
         levels = [0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99]
@@ -278,56 +293,6 @@ def hub_sent(stack):
 
 
 @pytest.mark.usefixtures("hub_sent")
-def test_a_standing_bias_does_not_page_a_broken_feed_does_and_its_mend_resolves(stack):
-    prometheus, producer, ours = stack.prometheus, Producer(stack.broker), {"series": "demo/feed"}
-
-    def scraped(metric, condition):
-        prometheus.wait_for(f'calibmon_{metric}{{series="demo/feed"}} {condition}')
-
-    # History, in which a scrape catches an incident that is long over.
-    producer.send(200, producer.feed, 0)
-    producer.send(5, producer.feed, 273.15)
-    scraped("incident_state", "== 2")
-    producer.send(200, producer.feed, 0)
-    scraped("incident_state", "== 0")
-    wait_until(lambda: notified(stack, "tickets", model="biased"), "the ticket")
-    assert not prometheus.query(
-        'last_over_time(ALERTS{series="demo/feed", urgency="page", alertstate="firing"}[1h])'
-    )
-
-    producer.send(3, producer.feed, 273.15)
-    [page] = wait_until(lambda: notified(stack, "pager", **ours), "the page")
-    assert page["labels"] == ours | {
-        "alertname": "CalibmonIncident",
-        "urgency": "page",
-        "severity": "critical",
-        "cause": "gross_error",
-        "job": "calibmon",
-        "model": "biased",
-        "kind": "mean",
-        "lead": "24h",
-    }
-    text, _, link = page["annotations"]["description"].partition(". See ")
-    onset = np.datetime64(producer.day - 3, "D")
-    assert text.startswith(f"Since about {onset} ")
-    assert "incident" in httpx.get(link, trust_env=False).raise_for_status().text.lower()
-
-    producer.send(14, producer.feed, 0)
-    [resolved] = wait_until(
-        lambda: notified(stack, "pager", "resolved", **page["labels"]), "the all-clear"
-    )
-    assert resolved["startsAt"] == page["startsAt"]
-    assert notified(stack, "pager", **ours) == [page]
-
-
-def test_a_models_23_levels_make_one_notification(stack, hub_sent):
-    wait_until(lambda: notified(stack, "tickets", model="hub"), "the ticket")
-    # A second one would have been sent by then.
-    stack.prometheus.wait_for(f'timestamp(ALERTS{{model="hub"}}) > {hub_sent + 35}')
-    [ticket] = notified(stack, "tickets", model="hub", kind="quantile")
-    assert int(re.match(r"In (\d+) streams", ticket["annotations"]["description"])[1]) > 15
-
-
 def test_bad_stream_notifies_then_resolves_and_its_neighbours_never_do(stack):
     prometheus, producer = stack.prometheus, Producer(stack.broker)
     ours, ticket = '{series=~"demo/[abc]"}', "CalibmonModelUnreliable"
@@ -375,11 +340,19 @@ def test_bad_stream_notifies_then_resolves_and_its_neighbours_never_do(stack):
     others = [
         alert["labels"]
         for alert in stack.webhook.alerts
-        if alert["labels"].get("series") not in (*CLIMATES, "demo/feed", "demo/flu")
-        and alert["labels"]["alertname"] not in (ticket, "CalibmonRecordsRejected")
-        and not stream.items() <= alert["labels"].items()
+        if alert["labels"].get("series") in ("demo/a", "demo/b", "demo/c")
+        and alert["labels"].get("model") != "drifting"
     ]
     assert others == []
     assert not notified(stack, "tickets", model="steady")
     groups = prometheus.api("rules")["groups"]
     assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
+
+
+def test_a_models_23_levels_make_one_notification(stack, hub_sent):
+    wait_until(lambda: notified(stack, "tickets", model="hub"), "the ticket")
+    # A second one would have been sent by then.
+    stack.prometheus.wait_for(f'timestamp(ALERTS{{model="hub"}}) > {hub_sent + 35}')
+    [ticket] = notified(stack, "tickets", model="hub", kind="quantile")
+    assert int(re.match(r"In (\d+) streams", ticket["annotations"]["description"])[1]) > 15
+    assert not notified(stack, "pager", model="hub")  # a bias from the start is no problem
