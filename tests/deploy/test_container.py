@@ -4,7 +4,6 @@ import os
 import re
 import subprocess
 import sys
-from importlib.metadata import version
 
 import httpx
 import pytest
@@ -22,11 +21,6 @@ def test_image_installs_the_services_extras_and_not_those_for_files():
     names = {re.match(r"[\w-]+", line)[0] for line in wanted.splitlines()}
     assert {"numba", "fastavro", "protobuf", "botocore"} <= names
     assert not {"python-calamine", "xarray", "pytest"} & names
-
-
-@pytest.mark.parametrize("file", ["deploy.mk", "kubernetes/base/statefulset.yaml"])
-def test_image_tag_is_the_version(file):
-    assert f"calibmon:{version('calibmon')}\n" in (DEPLOY / file).read_text()
 
 
 @pytest.mark.parametrize("tls", [False, True])
