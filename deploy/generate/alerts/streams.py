@@ -45,7 +45,10 @@ _UNPAIRED = (
     "not_binary",
 )
 _PER_CENT = ("per_cent",)
-_UNTESTABLE = tuple(cause for cause in UNJUDGED if cause not in ("", *_UNPAIRED, *_PER_CENT))
+_SETTING = ("setting_missing",)
+_UNTESTABLE = tuple(
+    cause for cause in UNJUDGED if cause not in ("", *_UNPAIRED, *_PER_CENT, *_SETTING)
+)
 
 
 def _ticket(
@@ -136,6 +139,7 @@ ALERTS = (
         _PER_CENT,
         f"The probabilities of {NAME} seem to be in per cent.",
     ),
+    _unjudged("CalibmonSettingMissing", _SETTING, f"The monitor of {NAME} may lack a setting."),
     _ticket(
         "CalibmonRecordsOverwritten",
         f"max by ({STREAM}, side) ({current('calibmon_overwriting_share')})",

@@ -39,6 +39,8 @@ UNJUDGED = {
     "max_pending, and perhaps limits.max_unmatched, to the values on the stream's page",
     "readings_missing": "readings come, but no step has all that it needs; "
     "check join.every, and give a tolerance if readings are a little off their times",
+    "setting_missing": "its records look as if its monitor lacks a setting, such as aggregate, "
+    "shift or maturity; the stream's page names it",
 }
 
 

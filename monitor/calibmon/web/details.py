@@ -24,6 +24,8 @@ def details(status: StreamStatus, relatives: Relatives, fleet: Snapshot) -> Docu
     rows["stream"] = 0
     alone = replace(fleet, streams=[status.key], windows=rows, reports=np.array([status.report]))
     [document] = summaries(standing_of(alone), np.zeros(1, np.intp))
+    if status.doubts and document["unjudged"] == "setting_missing":  # they name that setting
+        document["doubts"] = [one for one in document["doubts"] if one["cause"] != "unjudged"]
     doubting(document, [doubt._asdict() for doubt in status.doubts])
     for summary, window in zip(document["windows"], status.windows, strict=True):
         summary |= _explained(window) | {"ties": _ties(status, summary["pairs"])}

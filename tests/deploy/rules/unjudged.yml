@@ -96,3 +96,21 @@ tests:
       - expr: sum by (series) (count_over_time(ALERTS{alertname="CalibmonPairTimesDisagree"}[1h]))
         eval_time: 9m
         exp_samples: [{labels: '{series="mended"}', value: 3}, {labels: '{series="going"}', value: 10}]
+
+  - name: a setting is missing
+    interval: 1m
+    input_series:
+      - {series: 'calibmon_unjudged{job="calibmon",instance="a:1",series="t",model="m",kind="mean",cause="setting_missing"}', values: _x2 1x9 stale}
+      - {series: 'calibmon_alert_state{job="calibmon",instance="a:1",series="t",model="m",kind="mean",window="90"}', values: 0x15}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: CalibmonSettingMissing}
+      - {eval_time: 7m, alertname: CalibmonStreamUntestable}
+      - eval_time: 7m
+        alertname: CalibmonSettingMissing
+        exp_alerts:
+          - exp_labels: {severity: warning, urgency: ticket, cause: setting_missing, job: calibmon, series: t, model: m, kind: mean}
+            exp_annotations:
+              summary: The monitor of t (m, mean) may lack a setting.
+              description: "Its records look as if its monitor lacks a setting, such as aggregate, shift or maturity; the stream's page names it. See http://a:1/stream?series=t&model=m&kind=mean&level=&threshold=&lead="
+              runbook: docs/runbook.md#calibmonsettingmissing
+      - {eval_time: 12m, alertname: CalibmonSettingMissing}

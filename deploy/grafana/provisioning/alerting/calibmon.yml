@@ -979,6 +979,67 @@ groups:
         {{ $where := $values.where -}}
         {{ if eq (index $labels "cause") "per_cent" }}The only forecasts taken are 0 and 1, so the rest are probably in per cent; give the value a scale of 0.01.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonprobabilitiesinpercent
+  - uid: CalibmonSettingMissing-warning
+    title: CalibmonSettingMissing (warning)
+    condition: firing
+    data:
+    - refId: alert
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: alert
+        expr: |-
+          max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
+        instant: true
+        range: false
+    - refId: where
+      datasourceUid: prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: where
+        expr: |-
+          (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
+          + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged[15m])))
+          or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+          unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+          < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
+        instant: true
+        range: false
+    - refId: firing
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: firing
+        type: math
+        expression: $alert > 0
+    for: 5m
+    noDataState: OK
+    execErrState: Error
+    labels:
+      severity: warning
+      urgency: ticket
+      rule: CalibmonSettingMissing
+    annotations:
+      summary: The monitor of {{ $labels.series }} ({{ $labels.model }}, {{ $labels.kind }}{{ with (index
+        $labels "level") }}, level {{ . }}{{ end }}{{ with (index $labels "threshold") }}, threshold {{
+        . }}{{ end }}{{ with (index $labels "lead") }}, lead {{ . }}{{ end }}) may lack a setting.
+      description: |-
+        {{ $where := $values.where -}}
+        {{ if eq (index $labels "cause") "setting_missing" }}Its records look as if its monitor lacks a setting, such as aggregate, shift or maturity; the stream's page names it.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+      runbook: docs/runbook.md#calibmonsettingmissing
   - uid: CalibmonRecordsOverwritten-warning
     title: CalibmonRecordsOverwritten (warning)
     condition: firing
