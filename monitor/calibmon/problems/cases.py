@@ -84,7 +84,10 @@ class Case:
             # Together they must fill a fair part of the cohort that holds both.
             both = np.union1d(self.members, finding.members)
             alike = len(both) >= WIDE * (fleet.labels.within(both) & ~fleet.absent).sum()
-            alike &= finding.cause == record.cause or not (finding.span and record.span)
+            alike |= not (finding.span or record.span) and finding.cause == record.cause
+            if finding.span and record.span:  # or they must come at once
+                alike |= finding.found <= record.began[1] + finding.span
+                alike &= (finding.cause, finding.sign) == (record.cause, record.sign)
         elif self.family == "missing":  # a feed that has both sides stops on both
             alike = same_side or in_series
         else:

@@ -12,7 +12,7 @@ from calibmon.problems import wording
 from calibmon.problems.cases import Case
 from calibmon.problems.cohorts import Mask, Places
 from calibmon.problems.fleet import FEEDS, Fleet
-from calibmon.problems.pool import BIAS, EARLIER, ERROR, LATER, LOSS, SIGNALS, Pool
+from calibmon.problems.pool import BIAS, CONTRAST, EARLIER, ERROR, LATER, LOSS, SIGNALS, Pool
 from calibmon.problems.pools import Pools
 from calibmon_kernels.watch.constants import FAULTS
 from calibmon_kernels.watch.parameters import (
@@ -49,7 +49,7 @@ def explained(pool: Pool, cases: Sequence[Case], pools: Pools) -> Floats:
             amounts[BIAS] = 0 if is_learned else grown
             amounts[BIAS] = np.inf if pool.is_chance[members].any() else amounts[BIAS]
         if record.spans > NEAR_STEPS and record.signal in (BIAS, LOSS):
-            amounts[record.signal] = 2 * abs(case.levels[record.signal])
+            amounts[record.signal] = LEAD * abs(case.levels[record.signal])
         found[members] = np.maximum(found[members], amounts)
     return found
 
@@ -59,11 +59,15 @@ def follow(
 ) -> Literal["over", "accepted", ""]:
     """Take the span that the pool has just closed. `held` streams are in some change."""
     record, members = case.record, _in_pool(case.members, pool, pools)
-    level = record.sign * pool.level(members)[record.signal]
-    established = record.sign * case.levels[record.signal]
+    levels, before = record.sign * pool.level(members), record.sign * case.levels
+    level, established = levels[record.signal], before[record.signal]
+    # The weather may hide a bias for some days, but not its contrast.
+    differs = (
+        record.signal == BIAS and LARGE * levels[CONTRAST] > before[CONTRAST] > established / LARGE
+    )
     if not pool.active[members].any():  # its streams are broken, or have stopped
         record.calm += 1 / CALM_PAIRS
-    elif LARGE * level < established or level <= 0:
+    elif (LARGE * level < established or level <= 0) and not differs:
         record.calm += 1
     else:
         record.calm = 0
@@ -82,7 +86,10 @@ def follow(
     if len(members):
         case.note(pool.time, pool.score(members, record.signal))
     if record.calm >= CALM_PAIRS - 1:
-        pool.streams["averages"][members] = 0
+        pool.streams["averages"][members], pool.streams["cleared"][members] = 0, pool.time
+        pool.streams["averages"][
+            _in_pool(fleet.with_siblings(case.members), pool, pools), :, CONTRAST
+        ] = 0
         return "over"
     lasted = pool.time - record.onset
     if record.cause != "shifted" and lasted >= max(LASTING_PAIRS * pool.span, SHORTEST_LIFE):

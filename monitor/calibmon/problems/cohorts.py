@@ -79,12 +79,17 @@ class Cohorts:
         self.sizes = np.bincount(self.of.ravel())
         streams = np.tile(np.arange(len(places)), len(ids))
         self._matrix = csr_array((np.ones(ids.size), (self.of.ravel(), streams)))
-        series = columns["series"]
+        series = self._series = columns["series"]
         self.series = self.sum(1 / np.bincount(series)[series])  # how many, counting parts
 
     def sum(self, values: NDArray[Any]) -> Floats:
         """For each cohort, from a value or a row for each stream."""
         sums: Floats = self._matrix @ values
+        return sums
+
+    def over_series(self, values: NDArray[Any]) -> Floats:
+        """For each stream, the sum over the streams of its series."""
+        sums: Floats = np.bincount(self._series, values)[self._series]
         return sums
 
     def members(self, cohort: int) -> Places:

@@ -81,6 +81,7 @@ class Judge:
         self._release("changed", (fleet.readings["state"] > 0) & ~doubted)
         if (changed := broken.changed(fleet, least)).any():
             changed &= ~self._held("changed") & ~self._held("broken")
+            changed &= fleet.readings["onset"] > self.pools.cleared()  # or it is what one has left
             self._take(broken.incident_findings(fleet, changed))
         self._finish()
 

@@ -18,6 +18,8 @@ from calibmon_kernels.watch.constants import DAY
 from calibmon_kernels.watch.parameters import (
     CLIP,
     FREEDOM,
+    LARGE,
+    LEAD,
     LEARNING_SPANS,
     LEAST_GROWN,
     LEAST_NOISE,
@@ -29,15 +31,17 @@ from calibmon_kernels.watch.parameters import (
     SUSPECT,
 )
 
-# What a span's pairs are summed to. The first five are the signals that are judged.
-EARLIER, LATER, BIAS, LOSS, SLOPE, ERROR, FORECAST, SCATTER, PAIRS = range(9)
+# What a span's pairs are summed to. The first six are the signals that are judged. CONTRAST is the
+# bias less that of the stream's series, which cancels the weather that its leads and models share.
+EARLIER, LATER, CONTRAST, BIAS, LOSS, SLOPE, ERROR, FORECAST, SCATTER, PAIRS = range(10)
 SIGNALS, SUMS = ERROR, PAIRS + 1
 YEAR = 365.25 * DAY
 
 _WEIGHTS = np.array(SPAN_WEIGHTS)[:, np.newaxis]
 _INDEPENDENT = _WEIGHTS / (2 - _WEIGHTS)  # the variance of an average of independent values
-_BOTH_WAYS = np.isin(np.arange(SIGNALS), (BIAS, SLOPE))
+_BOTH_WAYS = np.isin(np.arange(SIGNALS), (CONTRAST, BIAS, SLOPE))
 _LOOKS = SIGNALS + int(_BOTH_WAYS.sum())  # the two averages of a signal mostly cross together
+_PER_MEAN_SIZE = math.sqrt(math.pi / 2)  # a normal error's standard deviation
 _SHOWN = 16  # spans of evidence before a problem is raised
 
 Arrays = dict[str, NDArray[Any]]
@@ -49,6 +53,7 @@ def blank_streams(count: int) -> Arrays:
         "usual": np.zeros((count, PAIRS)),  # the mean of each in a span
         "learned": np.zeros((count, SIGNALS)),  # spans
         "averages": np.zeros((count, len(_WEIGHTS), SIGNALS)),  # of the signals less the usual
+        "cleared": np.full(count, -np.inf),  # the valid time at which its last problem ended
         "scale": np.zeros(count),  # the standard deviation of its errors
     }
 
@@ -91,18 +96,8 @@ class Pool:
         excess = np.clip(error - centre, -bound, bound)
         leaning = excess * np.sign(forecast - state["usual"][:, FORECAST][streams])
         loss = np.minimum(loss, most[streams])
-        terms = (
-            earlier,
-            later,
-            centre + excess,
-            loss,
-            leaning,
-            error,
-            forecast,
-            np.abs(excess),
-            None,
-        )
-        for column, term in enumerate(terms):
+        terms = centre + excess, loss, leaning, error, forecast, np.abs(excess), None
+        for column, term in ((EARLIER, earlier), (LATER, later), *enumerate(terms, BIAS)):
             state["sums"][:, column] += np.bincount(streams, term, len(self.places))
 
     def close(self, budget: float, explained: Floats) -> list[Finding]:
@@ -120,11 +115,17 @@ class Pool:
         state["sums"][:] = 0
         counts = self.active[:, np.newaxis] & (2 * state["learned"] >= LEARNING_SPANS)
         news = np.clip(self.in_units(self.means - state["usual"]), -CLIP, CLIP)
+        of_bias = counts[:, BIAS]
+        shared = self.cohorts.over_series(news[:, BIAS] * of_bias)
+        news[:, CONTRAST] = news[:, BIAS] - shared / np.maximum(
+            self.cohorts.over_series(of_bias), 1
+        )
         moves = counts[:, np.newaxis] * _WEIGHTS
         state["averages"] += moves * (news[:, np.newaxis] - state["averages"])
 
         left = state["averages"] * counts[:, np.newaxis]
         if is_explained := bool(explained.any()):
+            explained[self._with_siblings(explained[:, CONTRAST] > 0), CONTRAST] = np.inf
             left -= np.clip(left, -explained[:, np.newaxis], explained[:, np.newaxis])
         counted = self.cohorts.sum(counts)
         self._set_limits(budget, counted, pairs)
@@ -156,7 +157,7 @@ class Pool:
         """The signals as standard deviations of a stream's errors, and its loss as a share."""
         signals = values[:, :SIGNALS].copy()
         # The errors of a value are larger in some seasons, so the last months give the unit.
-        recent = math.sqrt(math.pi / 2) * self.streams["usual"][:, SCATTER]
+        recent = _PER_MEAN_SIZE * self.streams["usual"][:, SCATTER]
         scale = self.streams["scale"] + 1e-300
         scale = np.where(self.is_chance, scale, np.maximum(recent, scale / 2))
         signals[:, BIAS] /= scale
@@ -191,8 +192,28 @@ class Pool:
         belongs = 2 * (total - shared_total) * size >= (count - shared) * shift
         merit = np.where(belongs & (shared > 0) & (total > 0), total**2 / np.maximum(count, 1), 0)
         if shift <= 0 or merit.max() <= shift**2 / size * (1 + 1e-9):
+            return self._narrow(members, moved)
+        return self._narrow(self.cohorts.members(int(merit.argmax())), moved)
+
+    def _narrow(self, members: Places, moved: Floats) -> Places:
+        """Their part in one other cohort, such as one model of a series, if the rest is sound."""
+        ids, groupings = self.cohorts.of[:, members], len(self.cohorts.of)
+        count, total = (
+            np.bincount(ids.ravel(), np.tile(values[members], groupings))
+            for values in (self.active, moved)
+        )
+        size, shift = self.active[members].sum(), moved[members].sum()
+        is_alone = LARGE * (shift - total) * count < (size - count) * total
+        merit = np.where(is_alone & (total > 0), total**2 / np.maximum(count, 1), 0)
+        if merit.max() <= shift**2 / max(size, 1):
             return members
-        return self.cohorts.members(int(merit.argmax()))
+        part: Places = members[(ids == merit.argmax()).any(axis=0)]
+        return part
+
+    def _with_siblings(self, members: Places | Mask) -> Mask:
+        chosen = np.zeros(len(self.places), bool)
+        chosen[members] = True
+        return self.cohorts.over_series(chosen) > 0
 
     def _nearest(self, members: Places) -> int:
         shared = np.bincount(self.cohorts.of[:, members].ravel(), minlength=len(self.cohorts.sizes))
@@ -248,6 +269,7 @@ class Pool:
             if finding := self._name(members, cohort, signal, sign, left[:, 0]):
                 yield finding
                 left[members] = 0
+                left[self._with_siblings(members), :, CONTRAST] = 0
             left[self.cohorts.members(cohort), :, signal] = 0
 
     def _name(
@@ -280,7 +302,16 @@ class Pool:
             return "shifted", neighbour, 1
         if signal in (EARLIER, LATER):
             return None
-        if bias > level[LOSS] and (signal == BIAS or bias > SUSPECT * abs(level[SLOPE])):
+        if signal == CONTRAST:  # both halves of a contrast move, so take the one that has itself
+            slow = self.streams["averages"][:, -1, BIAS]
+            others = self._with_siblings(members) & self.active
+            others[members] = False
+            if not others.any() or sign * slow[members].mean() < LEAD * abs(slow[others].mean()):
+                return None
+            signal = BIAS
+        if _PER_MEAN_SIZE * bias > level[LOSS] and (
+            signal == BIAS or bias > SUSPECT * abs(level[SLOPE])
+        ):
             before = (usual[:, BIAS] / self.streams["scale"][members]).mean()
             is_better = abs(before + level[BIAS]) < abs(before) and level[LOSS] < 0
             return None if is_better else ("bias", BIAS, 1 if level[BIAS] > 0 else -1)

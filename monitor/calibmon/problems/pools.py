@@ -59,6 +59,13 @@ class Pools:
         """Whether some stream is clearly of another pace than its pool's."""
         return bool(((self.paces < _pace(steps / 2)) | (self.paces > _pace(steps * 2))).any())
 
+    def cleared(self) -> Floats:
+        """For each stream, the valid time at which its last problem in a pool ended."""
+        times = np.full(len(self.paces), -math.inf)
+        for pool in self.by_span.values():
+            times[pool.places] = pool.streams["cleared"]
+        return times
+
     def lag_behind(self, newest: Floats) -> bool:
         """Whether most streams of some pool hold pairs that it has not seen."""
         return any(
