@@ -116,6 +116,7 @@ class Judging:
             self._missed_at = now
         elif missed and now > self._missed_at + 1:  # the history seems to be complete
             judge.relearn()
+            log.info("cohorts relearned")
         judge.forget(now - KEPT)
         if self._has_news and judge.newest_of_history() < (now - RECENT) * SECOND:
             self._racing_until = now + RACING
