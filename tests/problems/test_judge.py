@@ -38,7 +38,9 @@ class Hourly:
             values = np.append(forecast + fault, forecast + self.random.normal(size=10))
             targets = [*self.keys, *(key.series for key in self.keys)]
             times, rows = np.full(20, self.hour * float(HOUR)), np.arange(20, dtype=np.int32)
-            batch = Batch(targets, rows, times, values).take(np.flatnonzero(np.isin(rows % 10, series)))
+            batch = Batch(targets, rows, times, values).take(
+                np.flatnonzero(np.isin(rows % 10, series))
+            )
             self.engine.apply(batch, self.now)
             if look:
                 self.judge.look(self.now)
@@ -59,7 +61,12 @@ def test_silence_pages_once_it_is_later_than_usual_and_ends_with_the_next_record
     assert fleet.open(hours=5.9) == []
     assert fleet.judge.next_look == pytest.approx(fleet.now + 6 * 3600)
     [one] = fleet.open(hours=6.1)
-    assert (one.cause, one.side, one.streams, one.onset) == ("missing", None, 10, (fleet.hour + 1) * HOUR)
+    assert (one.cause, one.side, one.streams, one.onset) == (
+        "missing",
+        None,
+        10,
+        (fleet.hour + 1) * HOUR,
+    )
     fleet.hour += 6
     assert fleet.send(1).open() == []
 

@@ -10,10 +10,15 @@ DAY, SITES = 86_400, 12
 
 def send(service, days, fault=0.0, sites=range(SITES)):
     random = np.random.default_rng([days.start, sites[0]])
-    cases = [{"series": f"site{k}/t2m", "valid_time": 1.6e9 + day * DAY} for day in days for k in sites]
+    cases = [
+        {"series": f"site{k}/t2m", "valid_time": 1.6e9 + day * DAY} for day in days for k in sites
+    ]
     values = random.normal(15, 4, len(cases))
     observed = values + random.normal(0, 1, len(cases))
-    service.post("forecast", [c | {"kind": "mean", "value": v + fault} for c, v in zip(cases, values, strict=True)])
+    service.post(
+        "forecast",
+        [c | {"kind": "mean", "value": v + fault} for c, v in zip(cases, values, strict=True)],
+    )
     service.post("verification", [c | {"value": y} for c, y in zip(cases, observed, strict=True)])
 
 
@@ -57,12 +62,12 @@ def test_a_bad_tags_file_leaves_the_old_tags_and_problems_can_be_switched_off(tm
     with Service(tmp_path, {"tags_file": str(table)}) as service:
         send(service, range(3))
         table.write_text("series,team\nsite0/t2m,wind\n")
-        assert service.http.post("/-/reload").json()["changed"]
+        assert service.http.post("/api/v1/reload").json()["changed"]
         table.write_text("series,model\nsite0/t2m,x\n")
-        refused = service.http.post("/-/reload")
+        refused = service.http.post("/api/v1/reload")
         assert (refused.status_code, "teams.csv" in refused.text) == (400, True)
         assert service.scrape().value("calibmon_series_info", team="wind") == 1
         service.config |= {"problems": False, "tags_file": None}
         service.write_config()
-        service.http.post("/-/reload").raise_for_status()
+        service.http.post("/api/v1/reload").raise_for_status()
         assert service.scrape().value("calibmon_problems_enabled") == 0

@@ -24,7 +24,7 @@ def frozen_at(values):
     for _, same in groupby(values):
         repeats, past = len(list(same)) - 1, np.array(runs)
         if repeats and start >= p.SEED:
-            starts = (np.count_nonzero(past) + 1) / (len(past) + 2)
+            starts = (np.count_nonzero(past) + 1) / (len(past) + 3)
             goes_on = max(starts, np.maximum(past - 1, 0).sum() / (past.sum() + 1))
             for length in range(1, repeats + 1):
                 is_rare = -np.log(starts * goes_on ** (length - 1)) >= p.SURPRISE

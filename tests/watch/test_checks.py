@@ -124,7 +124,8 @@ def test_verifications_are_checked_while_no_forecast_comes():
 
 
 @pytest.mark.parametrize(
-    "key", [MEAN, CHANCE, StreamKey("s", "m", "quantile", 0.9), StreamKey("s", "m", "interval", 0.8)]
+    "key",
+    [MEAN, CHANCE, StreamKey("s", "m", "quantile", 0.9), StreamKey("s", "m", "interval", 0.8)],
 )
 def test_a_lone_wild_verification_is_reported_for_every_kind(key):
     random = np.random.default_rng(0)

@@ -43,6 +43,8 @@ def learn(side: Side, value: float) -> None:
     fading = (side.high - side.low) / MEMORY / 8
     side.low = min(side.low + fading, value) if side.learned else value
     side.high = max(side.high - fading, value) if side.learned else value
+    side.top = value if value == side.high else side.top
+    side.bottom = value if value == side.low else side.bottom
     side.learned += value != 0
     side.sound = value
 
@@ -51,24 +53,23 @@ def learn(side: Side, value: float) -> None:
 def follow(heap: Heap, at: int, time: float, number: int, value: float, may_rest: bool) -> None:
     """Take the next value into the side's runs. One that `may_rest` makes none."""
     side, hour = side_at(heap, at), floor(time / HOUR)
-    frozen = side.frozen
-    # A sensor's cap is where it has stood still the longest, and for longer than chance allows.
-    at_cap = value == frozen.longest_at and frozen.longest > 2
-    if value != side.last or not (may_rest or at_cap):
-        _extend(frozen, value == side.last, time, number, side.last)
-    elif at_cap:
-        frozen.length = 0.0
+    # An end of the range that is met again exactly is a sensor's cap.
+    if value != side.last and value != 0 and (value == side.top or value == side.bottom):
+        side.cap = value
+    may_rest = may_rest or value == side.cap
+    if value != side.last or not may_rest:
+        _extend(side.frozen, value == side.last, time, number)
     if hour != side.hour:
         slot = at + DAY_VALUES + int(hour % HOURS)
         # What stands still repeats the day before too, which is no further evidence.
         if value != heap[slot] or not (may_rest or value == side.last):
-            _extend(side.repeated, value == heap[slot], time, number, value)
+            _extend(side.repeated, value == heap[slot], time, number)
         heap[slot] = value
     side.last, side.hour = value, hour
 
 
 @inline
-def _extend(run: Run, repeats: bool, time: float, number: int, value: float) -> None:
+def _extend(run: Run, repeats: bool, time: float, number: int) -> None:
     if repeats:
         if not run.length:
             run.onset, run.first = time, number
@@ -78,8 +79,7 @@ def _extend(run: Run, repeats: bool, time: float, number: int, value: float) -> 
         run.values += run.length
         run.repeats += run.length
         run.runs += 1
-        if run.length > run.longest:
-            run.longest, run.longest_at = run.length, value
+        run.longest = max(run.longest, run.length)
     run.values += 1
     run.length = 0.0
 

@@ -80,7 +80,6 @@ class Run(Struct):
     runs: float
     repeats: float
     longest: float
-    longest_at: float  # the value of that run
 
 
 class Side(Struct):
@@ -92,6 +91,9 @@ class Side(Struct):
     learned: int
     low: float
     high: float
+    bottom: float  # the last values that were at either end of that range
+    top: float
+    cap: float
     frozen: Run
     repeated: Run
 

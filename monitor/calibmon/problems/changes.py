@@ -176,5 +176,5 @@ def closed_at(case: Case, fleet: Fleet) -> float:
 def start_afresh(pools: Pools, members: Places) -> None:
     """These streams learn a new normal. Their cohorts keep their variances."""
     for pool in pools.by_span.values():
-        for name in ("learned", "averages", "sums"):
+        for name in ("learned", "averages", "sums", "scale"):
             pool.streams[name][_in_pool(members, pool, pools)] = 0

@@ -105,13 +105,18 @@ class Judge:
 
     def progress(self) -> object:
         """It differs once the pools have learned more."""
-        return self._relearned, [(id(pool), pool.closed) for pool in self.pools.by_span.values()]
+        return (
+            self._relearned,
+            self.revision,
+            [(id(pool), pool.closed) for pool in self.pools.by_span.values()],
+        )
 
     def accept(self, keys: Sequence[StreamKey], now: float) -> None:
         """After the engine has accepted what these streams do, they leave their problems."""
         fleet = self._survey(now)
         places = fleet.places(keys)
         changes.start_afresh(self.pools, places)
+        self.revision += 1
         for case in list(self._cases):
             case.failing = np.setdiff1d(case.failing, places)
             left = np.setdiff1d(case.members, places)

@@ -141,7 +141,12 @@ class Pool:
             sound &= 4 * self.cohorts.sum(changed) < counted
             learns &= ~changed
         if (suspect := scores.max(axis=1) >= SUSPECT).any():  # or the usual would follow the fault
-            learns &= ~suspect[self.cohorts.of].any(axis=0) | (state["learned"] < LEARNING_SPANS)
+            is_better = state["averages"][:, -1, LOSS : LOSS + 1] < -LEAST_GROWN / 2
+            learns &= (
+                ~suspect[self.cohorts.of].any(axis=0)
+                | is_better
+                | (state["learned"] < LEARNING_SPANS)
+            )
         pooled["learned"] += sound
         rate = (sound / np.clip(pooled["learned"], 1, PERIOD))[:, np.newaxis]
         pooled["variances"] += rate * (means * means - pooled["variances"])
@@ -313,7 +318,11 @@ class Pool:
             signal == BIAS or bias > SUSPECT * abs(level[SLOPE])
         ):
             before = (usual[:, BIAS] / self.streams["scale"][members]).mean()
-            is_better = abs(before + level[BIAS]) < abs(before) and level[LOSS] < 0
+            is_better = (
+                before * level[BIAS] < 0 and abs(level[BIAS]) < 2 * abs(before) and level[LOSS] < 0
+            )
+            if is_better and level[LOSS] < -LEAST_GROWN:  # as when a wrong unit is mended at last
+                self.streams["learned"][members] = self.streams["averages"][members] = 0
             return None if is_better else ("bias", BIAS, 1 if level[BIAS] > 0 else -1)
         if level[LOSS] <= (0 if is_chance else LEAST_GROWN):
             return None

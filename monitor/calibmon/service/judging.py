@@ -131,8 +131,11 @@ class Judging:
         """A problem is stored before it is shown. What the pools have learned can wait a little."""
         ledger, began = self._live.ledger, time.thread_time()
         revision, progress = self._saved
-        is_due = (last or time.monotonic() >= self._save_at) and progress != judge.progress()
-        if revision != judge.revision or (is_due and judge.has_open()):
+        is_news = revision != judge.revision  # a problem and its evidence must stay in step
+        is_due = (
+            last or is_news or time.monotonic() >= self._save_at
+        ) and progress != judge.progress()
+        if is_news or (is_due and judge.has_open()):
             if (stored := judge.stored()).totals != dict.fromkeys(stored.totals, 0):
                 ledger.put_document("problems", stored)
             revision = judge.revision
