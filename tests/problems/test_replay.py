@@ -25,26 +25,27 @@ def test_a_sound_fleet_has_no_problem_and_its_end_is_no_outage():
     assert problems(SOUND) == []
 
 
+FORECAST, OBSERVED = ("forecast", "forecast"), ("observed", "verification")
+
+
 @pytest.mark.parametrize(
-    ("where", "column", "change", "cause", "scope", "side", "urgency", "days"),
+    ("scope", "sides", "change", "cause", "urgency", "days"),
     [
-        ("model == 'b'", "forecast", lambda f: f + 2.5, "bias", {"model": "b"}, "forecast", "page", 5),
-        ("variable == 't'", "observed", lambda y: y + 4, "bias", {"variable": "t"}, "verification", "page", 5),
-        ("region == 'r1' and model == 'a'", "forecast", lambda f: f - 4, "bias", {"region": "r1", "model": "a"}, "forecast", "ticket", 7),
-        ("station == 's3'", "observed", lambda y: y + 273, "gross_error", {"station": "s3"}, "verification", "page", 1),
-        ("model == 'a'", "forecast", lambda f: f + 273, "gross_error", {"model": "a"}, "forecast", "page", 0),
-        ("station == 's3'", "observed", lambda y: 12.5, "frozen", {"station": "s3"}, "verification", "page", 3),
-        ("variable == 'p'", "forecast", lambda f: np.roll(f, 1), "shifted", {"variable": "p"}, "verification", "page", 3),
-        ("station == 's3'", "observed", gone, "missing", {"station": "s3"}, "verification", "page", 1),
-        ("model == 'b'", "forecast", gone, "missing", {"model": "b"}, "forecast", "page", 0),
+        ({"model": "b"}, FORECAST, lambda f: f + 2.5, "bias", "page", 5),
+        ({"variable": "t"}, OBSERVED, lambda y: y + 4, "bias", "page", 5),
+        ({"region": "r1", "model": "a"}, FORECAST, lambda f: f - 4, "bias", "ticket", 7),
+        ({"station": "s3"}, OBSERVED, lambda y: y + 273, "gross_error", "page", 1),
+        ({"model": "a"}, FORECAST, lambda f: f + 273, "gross_error", "page", 0),
+        ({"station": "s3"}, OBSERVED, lambda y: 12.5, "frozen", "page", 3),
+        ({"model": "a"}, FORECAST, lambda f: np.roll(f, 1), "shifted", "page", 3),
+        ({"station": "s3"}, OBSERVED, gone, "missing", "page", 1),
+        ({"model": "b"}, FORECAST, gone, "missing", "page", 0),
     ],
-)  # fmt: skip
-def test_a_fault_is_one_problem_that_names_it(
-    where, column, change, cause, scope, side, urgency, days
-):
-    [one] = problems(changed(SOUND, f"{where} and 260 <= day < 280", column, change))
-    assert (one.cause, one.scope, one.urgency) == (cause, scope, urgency)
-    assert one.side == side or cause == "shifted"
+)
+def test_a_fault_is_one_problem_that_names_it(scope, sides, change, cause, urgency, days):
+    where = " and ".join(f"{name} == {value!r}" for name, value in scope.items())
+    [one] = problems(changed(SOUND, f"{where} and 260 <= day < 280", sides[0], change))
+    assert (one.cause, one.scope, one.side, one.urgency) == (cause, scope, sides[1], urgency)
     assert one.streams == len(SOUND.query(f"{where} and day == 0"))
     assert abs(one.onset - ONSET) <= 4 * DAY
     assert ONSET - 3 * DAY <= one.raised <= ONSET + days * DAY

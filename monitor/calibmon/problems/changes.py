@@ -8,7 +8,7 @@ import numpy as np
 
 from calibmon.incidents.incident import cause_of
 from calibmon.model.records import Floats, Side
-from calibmon.problems import wording
+from calibmon.problems import attribution, wording
 from calibmon.problems.cases import Case
 from calibmon.problems.cohorts import Mask, Places
 from calibmon.problems.fleet import FEEDS, Fleet
@@ -39,7 +39,7 @@ def explained(pool: Pool, cases: Sequence[Case], pools: Pools) -> Floats:
     A fault moves all signals a little, so most are explained in full. But a bias or a loss that is
     much worse than the problem's own is a new problem.
     """
-    found = np.zeros((len(pool.places), SIGNALS))
+    found = np.zeros((len(pool.places), SIGNALS), order="F")
     for case in cases:
         amounts = np.full(SIGNALS, np.inf)
         record, members = case.record, _in_pool(case.members, pool, pools)
@@ -75,7 +75,7 @@ def follow(
             others = np.flatnonzero((held & ~fleet.mask(case.members))[pool.places])
             _regroup(
                 case,
-                pool.places[pool.refine(members, record.signal, record.sign, others)],
+                pool.places[attribution.refine(pool, members, record.signal, record.sign, others)],
                 pool,
                 fleet,
             )

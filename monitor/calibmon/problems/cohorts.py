@@ -79,18 +79,27 @@ class Cohorts:
         self.sizes = np.bincount(self.of.ravel())
         streams = np.tile(np.arange(len(places)), len(ids))
         self._matrix = csr_array((np.ones(ids.size), (self.of.ravel(), streams)))
-        series = self._series = columns["series"]
-        self.series = self.sum(1 / np.bincount(series)[series])  # how many, counting parts
+        self._series: Places = columns["series"]
+        self.series = self.sum(
+            1 / self.over_series(np.ones(len(places)))
+        )  # how many, counting parts
 
     def sum(self, values: NDArray[Any]) -> Floats:
         """For each cohort, from a value or a row for each stream."""
-        sums: Floats = self._matrix @ values
-        return sums
+        columns = values.reshape(len(values), -1, order="F").T
+        sums = np.array([self._matrix @ column for column in columns])
+        return sums.T.reshape(-1, *values.shape[1:], order="F")
 
     def over_series(self, values: NDArray[Any]) -> Floats:
         """For each stream, the sum over the streams of its series."""
         sums: Floats = np.bincount(self._series, values)[self._series]
         return sums
+
+    def with_siblings(self, members: Places | Mask) -> Mask:
+        """All streams of these streams' series."""
+        chosen = np.zeros(len(self._series), bool)
+        chosen[members] = True
+        return self.over_series(chosen) > 0
 
     def members(self, cohort: int) -> Places:
         start, end = self._matrix.indptr[cohort : cohort + 2]

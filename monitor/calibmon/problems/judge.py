@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibmon.model.records import SECOND, SIDES, Floats, Side, StreamKey
-from calibmon.problems import broken, changes, wording
+from calibmon.problems import attribution, broken, changes, wording
 from calibmon.problems.broken import Hearing, Overdue
 from calibmon.problems.cases import Case, Record
 from calibmon.problems.cohorts import Mask
@@ -91,7 +91,7 @@ class Judge:
         fresh.arrange(fleet.keys, fleet.labels, self.pools.paces, [])
 
         def close(pool: Pool) -> None:
-            pool.close(self.budget / _PARTS, changes.explained(pool, (), fresh))
+            pool.close(self.budget / _PARTS, None)
 
         newest = fleet.readings["newest"][self.pools.paces > 0]
         after = np.median(newest) - _RELEARNED if len(newest) else math.inf
@@ -206,8 +206,8 @@ class Judge:
     def _close(self, pool: Pool) -> None:
         """A span of a pool is complete."""
         own = [case for case in self._cases if case.record.span == pool.span]
-        findings = pool.close(self.budget / _PARTS, changes.explained(pool, own, self.pools))
-        self._take(findings)
+        pool.close(self.budget / _PARTS, changes.explained(pool, own, self.pools) if own else None)
+        self._take(attribution.explain(pool))
         for case in [case for case in self._cases if case.record.span == pool.span]:
             if outcome := changes.follow(
                 case, pool, self.pools, self._fleet, self._held("changed")

@@ -5,7 +5,6 @@ make it. It is therefore treated as one more stream, with averages and variances
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,22 +12,19 @@ from numpy.typing import NDArray
 
 from calibmon.model.records import Floats
 from calibmon.problems.cohorts import Cohorts, Mask, Places
-from calibmon.problems.findings import Finding
 from calibmon_kernels.watch.constants import DAY
 from calibmon_kernels.watch.parameters import (
     CLIP,
     FREEDOM,
-    LARGE,
-    LEAD,
     LEARNING_SPANS,
     LEAST_GROWN,
     LEAST_NOISE,
-    NEAR_STEPS,
     PERIOD,
     RECENT_SPANS,
     SKEWED,
     SPAN_WEIGHTS,
     SUSPECT,
+    WIDE,
 )
 
 # What a span's pairs are summed to. The first six are the signals that are judged. CONTRAST is the
@@ -41,30 +37,36 @@ _WEIGHTS = np.array(SPAN_WEIGHTS)[:, np.newaxis]
 _INDEPENDENT = _WEIGHTS / (2 - _WEIGHTS)  # the variance of an average of independent values
 _BOTH_WAYS = np.isin(np.arange(SIGNALS), (CONTRAST, BIAS, SLOPE))
 _LOOKS = SIGNALS + int(_BOTH_WAYS.sum())  # the two averages of a signal mostly cross together
-_PER_MEAN_SIZE = math.sqrt(math.pi / 2)  # a normal error's standard deviation
-_SHOWN = 16  # spans of evidence before a problem is raised
+PER_MEAN_SIZE = math.sqrt(math.pi / 2)  # a normal error's standard deviation
+_LIMITS_LAST = 10  # spans
+SHOWN = 16  # spans of evidence before a problem is raised
 
 Arrays = dict[str, NDArray[Any]]
 
 
+def _zeros(*shape: int) -> Floats:
+    """NumPy is quickest along the last axis in memory, so that is the one of streams or cohorts."""
+    return np.zeros(shape, order="F")
+
+
 def blank_streams(count: int) -> Arrays:
     return {
-        "sums": np.zeros((count, SUMS)),  # over the open span
-        "usual": np.zeros((count, PAIRS)),  # the mean of each in a span
-        "learned": np.zeros((count, SIGNALS)),  # spans
-        "averages": np.zeros((count, len(_WEIGHTS), SIGNALS)),  # of the signals less the usual
+        "sums": _zeros(count, SUMS),  # over the open span
+        "usual": _zeros(count, PAIRS),  # the mean of each in a span
+        "learned": _zeros(count, SIGNALS),  # spans
+        "averages": _zeros(count, len(_WEIGHTS), SIGNALS),  # of the signals less the usual
         "cleared": np.full(count, -np.inf),  # the valid time at which its last problem ended
-        "scale": np.zeros(count),  # the standard deviation of its errors
+        "scale": _zeros(count),  # the standard deviation of its errors, as its watch has it
     }
 
 
 def blank_cohorts(count: int) -> Arrays:
     return {
-        "variances": np.zeros((count, len(_WEIGHTS), SIGNALS)),
-        "learned": np.zeros((count, SIGNALS)),
-        "active": np.zeros(count),  # how many of its streams have pairs in a span
-        "quiet_at": np.zeros((count, SIGNALS)),  # the last span in which all looked usual
-        "scores": np.zeros((count, _SHOWN), np.float32),  # a ring
+        "variances": _zeros(count, len(_WEIGHTS), SIGNALS),
+        "learned": _zeros(count, SIGNALS),
+        "active": _zeros(count),  # how many of its streams have pairs in a span
+        "quiet_at": _zeros(count, SIGNALS),  # the last span in which all looked usual
+        "scores": _zeros(count, SHOWN).astype(np.float32),  # a ring
     }
 
 
@@ -74,15 +76,16 @@ class Pool:
     def __init__(self, span: float, places: Places, cohorts: Cohorts, is_chance: Mask) -> None:
         self.span, self.places, self.cohorts, self.is_chance = span, places, cohorts, is_chance
         self.streams, self.pooled = blank_streams(len(places)), blank_cohorts(len(cohorts.sizes))
-        of_values = 2 * cohorts.sum(is_chance) < cohorts.sizes
-        self._skew = np.where(of_values, SKEWED, 1.0)[:, np.newaxis, np.newaxis]
         self.open = -math.inf  # the number of the span that is being summed
         self.closed = 0  # how many spans have been
         # Of the span that was closed last.
-        self.time = math.nan
+        self.time, self.has_changed = math.nan, False
         self.active = np.zeros(len(places), bool)
-        self.means = np.zeros((len(places), PAIRS))
-        self._limits = np.full(self.pooled["variances"].shape, np.inf)
+        self.means = _zeros(len(places), PAIRS)
+        self.unexplained = self.streams["averages"]  # by any open problem
+        self.counted = _zeros(len(cohorts.sizes), SIGNALS)  # each cohort's streams
+        self._limits = self._usual_limits = self.pooled["variances"] + np.inf
+        self.limits_last = 0  # for so many more spans
 
     def add(self, streams: Places, rows: Floats, centre: Floats) -> None:
         """Rows of the evidence log. `centre` stands in for a usual error that is not known yet."""
@@ -100,7 +103,7 @@ class Pool:
         for column, term in ((EARLIER, earlier), (LATER, later), *enumerate(terms, BIAS)):
             state["sums"][:, column] += np.bincount(streams, term, len(self.places))
 
-    def close(self, budget: float, explained: Floats) -> list[Finding]:
+    def close(self, budget: float, explained: Floats | None) -> None:
         """Judge the open span, and learn from it.
 
         Args:
@@ -111,63 +114,71 @@ class Pool:
         self.time, self.closed = self.open * self.span, self.closed + 1
         self.active = state["sums"][:, PAIRS] > 0
         self.means = state["sums"][:, :PAIRS] / np.maximum(state["sums"][:, PAIRS:], 1)
-        pairs = self.cohorts.sum(state["sums"][:, PAIRS])
-        state["sums"][:] = 0
         counts = self.active[:, np.newaxis] & (2 * state["learned"] >= LEARNING_SPANS)
-        news = np.clip(self.in_units(self.means - state["usual"]), -CLIP, CLIP)
-        of_bias = counts[:, BIAS]
-        shared = self.cohorts.over_series(news[:, BIAS] * of_bias)
-        news[:, CONTRAST] = news[:, BIAS] - shared / np.maximum(
-            self.cohorts.over_series(of_bias), 1
-        )
-        moves = counts[:, np.newaxis] * _WEIGHTS
-        state["averages"] += moves * (news[:, np.newaxis] - state["averages"])
+        self.counted, news = self.cohorts.sum(counts), self.means - state["usual"]
+        self._set_limits(budget)
+        state["sums"][:] = 0
 
-        left = state["averages"] * counts[:, np.newaxis]
-        if is_explained := bool(explained.any()):
-            explained[self._with_siblings(explained[:, CONTRAST] > 0), CONTRAST] = np.inf
+        signals = self._signals(news, counts[:, BIAS])
+        for scale, weight in enumerate(SPAN_WEIGHTS):
+            average = state["averages"][:, scale]
+            average += weight * counts * (signals - average)
+        left = self.unexplained = state["averages"] * counts[:, np.newaxis]
+        if explained is not None:
+            explained[self.cohorts.with_siblings(explained[:, CONTRAST] > 0), CONTRAST] = np.inf
             left -= np.clip(left, -explained[:, np.newaxis], explained[:, np.newaxis])
-        counted = self.cohorts.sum(counts)
-        self._set_limits(budget, counted, pairs)
-        means = self._cohort_means(left, counted)
-        scores = self._scores(means)
-        self._note(means, scores)
-        findings = list(self._explain(left, counted, scores)) if scores.max() >= 1 else []
+        means = self.cohort_means(left)
+        scores = self.scores(means).max(axis=1)
+        self.has_changed = bool(scores.max() >= 1)
 
-        sound = (counted > 0) & (scores.max(axis=1) < 1)
-        learns = np.repeat(self.active[:, np.newaxis], SIGNALS, axis=1)
-        if is_explained:
+        squares = means * means
+        pooled["scores"][:, self.closed % SHOWN] = scores.max(axis=1)
+        is_quiet = (squares[:, 0] <= pooled["variances"][:, 0]) | (pooled["learned"] == 0)
+        np.copyto(pooled["quiet_at"], self.open, where=is_quiet)
+        self._learn(news, squares, scores, explained)
+
+    def _learn(
+        self, news: Floats, squares: Floats, scores: Floats, explained: Floats | None
+    ) -> None:
+        """Cohorts and streams that have changed learn nothing, or they would follow the fault."""
+        state, pooled = self.streams, self.pooled
+        sound, learns = (self.counted > 0) & (scores < 1), np.empty_like(state["learned"], bool)
+        learns[:] = self.active[:, np.newaxis]
+        if explained is not None:
             changed = explained > SUSPECT / 2
-            sound &= 4 * self.cohorts.sum(changed) < counted
+            sound &= self.cohorts.sum(changed) < WIDE * self.counted
             learns &= ~changed
-        if (suspect := scores.max(axis=1) >= SUSPECT).any():  # or the usual would follow the fault
-            is_better = state["averages"][:, -1, LOSS : LOSS + 1] < -LEAST_GROWN / 2
-            learns &= (
-                ~suspect[self.cohorts.of].any(axis=0)
-                | is_better
-                | (state["learned"] < LEARNING_SPANS)
+        for signal in np.flatnonzero(scores.max(axis=0) >= SUSPECT):
+            is_suspect = (scores[:, signal] >= SUSPECT)[self.cohorts.of].any(axis=0)
+            is_better = state["averages"][:, -1, LOSS] < -LEAST_GROWN / 2
+            learns[:, signal] &= (
+                ~is_suspect | is_better | (state["learned"][:, signal] < LEARNING_SPANS)
             )
         pooled["learned"] += sound
         rate = (sound / np.clip(pooled["learned"], 1, PERIOD))[:, np.newaxis]
-        pooled["variances"] += rate * (means * means - pooled["variances"])
-        pooled["active"] += rate[:, 0, LOSS] * (counted[:, LOSS] - pooled["active"])
+        pooled["variances"] += rate * (squares - pooled["variances"])
+        pooled["active"] += rate[:, 0, LOSS] * (self.counted[:, LOSS] - pooled["active"])
         state["learned"] += learns
         rate = learns / np.clip(state["learned"], 1, RECENT_SPANS)
-        state["usual"] += rate[:, [*range(SIGNALS), BIAS, BIAS, BIAS]] * (
-            self.means - state["usual"]
-        )
-        return findings
+        state["usual"][:, :SIGNALS] += rate * news[:, :SIGNALS]
+        state["usual"][:, SIGNALS:] += rate[:, BIAS, np.newaxis] * news[:, SIGNALS:]
 
-    def in_units(self, values: Floats) -> Floats:
-        """The signals as standard deviations of a stream's errors, and its loss as a share."""
-        signals = values[:, :SIGNALS].copy()
+    def _signals(self, news: Floats, counts: Mask) -> Floats:
+        """In standard deviations of a stream's errors, and its loss as a share of the usual."""
+        state, signals = self.streams, news[:, :SIGNALS].copy("F")
         # The errors of a value are larger in some seasons, so the last months give the unit.
-        recent = _PER_MEAN_SIZE * self.streams["usual"][:, SCATTER]
-        scale = self.streams["scale"] + 1e-300
-        scale = np.where(self.is_chance, scale, np.maximum(recent, scale / 2))
+        scale, trust = (
+            state["scale"] + 1e-300,
+            np.minimum(state["learned"][:, BIAS] / RECENT_SPANS, 1),
+        )
+        recent = np.maximum(PER_MEAN_SIZE * state["usual"][:, SCATTER], scale / 2)
+        scale += trust * ~self.is_chance * (recent - scale)
         signals[:, BIAS] /= scale
         signals[:, SLOPE] /= scale
-        signals[:, LOSS] /= np.maximum(self.streams["usual"][:, LOSS], 1e-9 * scale)
+        signals[:, LOSS] /= np.maximum(state["usual"][:, LOSS], 1e-9 * scale)
+        np.clip(signals, -CLIP, CLIP, out=signals)
+        shared, count = map(self.cohorts.over_series, (signals[:, BIAS] * counts, counts))
+        signals[:, CONTRAST] = signals[:, BIAS] - shared / np.maximum(count, 1)
         return signals
 
     def level(self, members: Places) -> Floats:
@@ -178,165 +189,52 @@ class Pool:
 
     def score(self, members: Places, signal: int) -> float:
         """The evidence of these streams together, by the limits of the cohort most like them."""
-        averages = self.streams["averages"][members, :, signal].mean(axis=0)
-        return float(np.max(np.abs(averages) / self._limits[self._nearest(members), :, signal]))
+        sizes, averages = self.cohorts.sizes, self.streams["averages"][members, :, signal]
+        shared = np.bincount(self.cohorts.of[:, members].ravel(), minlength=len(sizes))
+        nearest = np.argmax(shared / (sizes + len(members) - shared))
+        return float(np.max(np.abs(averages.mean(axis=0)) / self._limits[nearest, :, signal]))
 
-    def refine(self, members: Places, signal: int, sign: int, taken: Places) -> Places:
-        """The cohort about these streams that explains most of a signal, but for `taken` ones."""
-        moved = sign * self.streams["averages"][:, :, signal].mean(axis=1) * self.active
-        moved[taken] = 0
-        return self._best(members, moved)
+    def cohort_means(self, averages: Floats) -> Floats:
+        return self.cohorts.sum(averages) / np.maximum(self.counted, 1)[:, np.newaxis]
 
-    def _best(self, members: Places, moved: Floats) -> Places:
-        own = np.zeros(len(moved), bool)
-        own[members] = True
-        columns = self.active, moved, self.active & own, moved * own
-        count, total, shared, shared_total = self.cohorts.sum(np.column_stack(columns)).T
-        size, shift = max(self.active[members].sum(), 1), moved[members].sum()
-        # The weather moves other streams too, but not half as far as the fault does.
-        belongs = 2 * (total - shared_total) * size >= (count - shared) * shift
-        merit = np.where(belongs & (shared > 0) & (total > 0), total**2 / np.maximum(count, 1), 0)
-        if shift <= 0 or merit.max() <= shift**2 / size * (1 + 1e-9):
-            return self._narrow(members, moved)
-        return self._narrow(self.cohorts.members(int(merit.argmax())), moved)
+    def scores(self, means: Floats) -> Floats:
+        scores = means / self._limits
+        return np.abs(scores, out=scores, where=_BOTH_WAYS)
 
-    def _narrow(self, members: Places, moved: Floats) -> Places:
-        """Their part in one other cohort, such as one model of a series, if the rest is sound."""
-        ids, groupings = self.cohorts.of[:, members], len(self.cohorts.of)
-        count, total = (
-            np.bincount(ids.ravel(), np.tile(values[members], groupings))
-            for values in (self.active, moved)
-        )
-        size, shift = self.active[members].sum(), moved[members].sum()
-        is_alone = LARGE * (shift - total) * count < (size - count) * total
-        merit = np.where(is_alone & (total > 0), total**2 / np.maximum(count, 1), 0)
-        if merit.max() <= shift**2 / max(size, 1):
-            return members
-        part: Places = members[(ids == merit.argmax()).any(axis=0)]
-        return part
+    def _set_limits(self, budget: float) -> None:
+        """They change slowly, but are higher in a span in which some streams are lacking."""
+        learned = self.pooled["learned"]
+        if self.limits_last <= 0:
+            self._usual_limits = self._tail_limits(budget)
+            is_young = (learned[:, BIAS] > 0) & (learned[:, BIAS] <= 2 * LEARNING_SPANS)
+            self.limits_last = 1 if is_young.any() or not learned.any() else _LIMITS_LAST
+        self.limits_last -= 1
+        lacking = self.pooled["active"][:, np.newaxis] / np.maximum(self.counted, 1)
+        self._limits = self._usual_limits * np.sqrt(np.maximum(lacking, 1))[:, np.newaxis]
 
-    def _with_siblings(self, members: Places | Mask) -> Mask:
-        chosen = np.zeros(len(self.places), bool)
-        chosen[members] = True
-        return self.cohorts.over_series(chosen) > 0
-
-    def _nearest(self, members: Places) -> int:
-        shared = np.bincount(self.cohorts.of[:, members].ravel(), minlength=len(self.cohorts.sizes))
-        return int(np.argmax(shared / (self.cohorts.sizes + len(members) - shared)))
-
-    def _cohort_means(self, averages: Floats, counted: Floats) -> Floats:
-        sums = self.cohorts.sum(averages.reshape(len(averages), -1))
-        return sums.reshape(-1, *averages.shape[1:]) / np.maximum(counted, 1)[:, np.newaxis]
-
-    def _set_limits(self, budget: float, counted: Floats, pairs: Floats) -> None:
+    def _tail_limits(self, budget: float) -> Floats:
         """Student's tail for a chance that shares the budget among the cohorts by their sizes."""
-        pooled, sizes = self.pooled, self.cohorts.sizes
+        pooled, cohorts = self.pooled, self.cohorts
+        sizes, series, pairs, chances = (
+            each[:, np.newaxis, np.newaxis]
+            for each in (
+                cohorts.sizes,
+                cohorts.series,
+                cohorts.sum(self.streams["sums"][:, PAIRS]),
+                cohorts.sum(self.is_chance),
+            )
+        )
         # A slow average crosses a limit less often, and has lighter tails.
         length = _WEIGHTS[0] / _WEIGHTS
-        looks = YEAR / self.span * _LOOKS / length
-        surprise = np.log((sizes.sum() / sizes / budget)[:, np.newaxis, np.newaxis] * looks)
+        surprise = np.log(sizes.sum() / sizes / budget * YEAR / self.span * _LOOKS / length)
         surprise = np.maximum(surprise - np.log(4 * np.pi * np.maximum(surprise, 1)) / 2, 2)
         learned = pooled["learned"][:, np.newaxis]
-        most = (FREEDOM + self.cohorts.series)[:, np.newaxis, np.newaxis] * length
-        freedom = np.clip(2 * _WEIGHTS * learned, 1, most)
-        # A slow average has seen little of itself, and varies at least as the quick one implies.
-        # Both vary at least as independent pairs would, though a rare event has not come yet.
-        least = np.maximum(1 / np.maximum(pairs, 1), LEAST_NOISE**2)[:, np.newaxis, np.newaxis]
+        freedom = np.clip(2 * _WEIGHTS * learned, 1, (FREEDOM + series) * length)
+        # It has also seen little of itself, and varies at least as the quick one implies. Both vary
+        # at least as independent pairs would, though a rare event may not have come yet.
+        least = np.maximum(1 / np.maximum(pairs, sizes), LEAST_NOISE**2)
         single = np.maximum(pooled["variances"][:, :1] / _INDEPENDENT[0], least)
         variances = np.maximum(pooled["variances"], single * _INDEPENDENT)
-        variances *= np.maximum(pooled["active"][:, np.newaxis] / np.maximum(counted, 1), 1)[
-            :, np.newaxis
-        ]
-        tail = freedom * np.expm1(2 * surprise / freedom)
-        self._limits = np.where(learned >= LEARNING_SPANS, np.sqrt(variances * tail), np.inf)
-        self._limits[:, :, LOSS:] *= self._skew
-
-    def _scores(self, means: Floats) -> Floats:
-        scores: Floats = np.where(_BOTH_WAYS, np.abs(means), means) / self._limits
-        return scores
-
-    def _note(self, means: Floats, scores: Floats) -> None:
-        pooled = self.pooled
-        pooled["scores"][:, self.closed % _SHOWN] = scores.reshape(len(scores), -1).max(axis=1)
-        quiet = means[:, 0] ** 2 <= pooled["variances"][:, 0]
-        np.putmask(pooled["quiet_at"], quiet | (pooled["learned"] == 0), self.open)
-
-    def _explain(self, left: Floats, counted: Floats, scores: Floats) -> Iterator[Finding]:
-        """The cohort that explains most speaks first, and its streams then count for no other."""
-        for _ in range(4 * NEAR_STEPS):
-            means = self._cohort_means(left, counted)
-            merit = np.where(self._scores(means) >= 1, counted[:, np.newaxis] * means**2, 0)
-            if not merit.any():
-                return
-            cohort, scale, signal = map(int, np.unravel_index(merit.argmax(), merit.shape))
-            sign = 1 if means[cohort, scale, signal] > 0 else -1
-            members = self._best(self.cohorts.members(cohort), sign * left[:, scale, signal])
-            if finding := self._name(members, cohort, signal, sign, left[:, 0]):
-                yield finding
-                left[members] = 0
-                left[self._with_siblings(members), :, CONTRAST] = 0
-            left[self.cohorts.members(cohort), :, signal] = 0
-
-    def _name(
-        self, members: Places, cohort: int, signal: int, sign: int, left: Floats
-    ) -> Finding | None:
-        onset = (self.pooled["quiet_at"][cohort, signal] + 1) * self.span
-        onset = min(max(onset, self.time - _SHOWN * self.span), self.time)
-        active = members[self.active[members]]
-        if not (named := self._cause(active, signal, sign, left[active].mean(axis=0))):
-            return None
-        ring = np.roll(self.pooled["scores"][cohort], -self.closed - 1).tolist()
-        times = self.time - self.span * np.arange(_SHOWN)[::-1]
-        evidence = list(zip(times.tolist(), ring, strict=True))
-        cause, signal, sign = named
-        places = self.places[members]
-        return Finding(cause, None, places, onset, self.time, self.span, signal, sign, evidence)
-
-    def _cause(
-        self, members: Places, signal: int, sign: int, level: Floats
-    ) -> tuple[str, int, int] | None:
-        """With the signal that shows it best. None if it is for the better, or too small."""
-        usual = self.streams["usual"][members]
-        is_chance = self.is_chance[members].mean() > 0.5
-        neighbour = EARLIER if level[EARLIER] > level[LATER] else LATER
-        # Larger errors make every neighbour win half the time, but only a shift makes it win more.
-        wins = self.means[members, neighbour].mean()
-        bias = abs(level[BIAS])
-        is_clear = signal == neighbour or self.score(members, neighbour) > SUSPECT
-        if is_clear and 2 * wins > level[neighbour] > bias:
-            return "shifted", neighbour, 1
-        if signal in (EARLIER, LATER):
-            return None
-        if signal == CONTRAST:  # both halves of a contrast move, so take the one that has itself
-            slow = self.streams["averages"][:, -1, BIAS]
-            others = self._with_siblings(members) & self.active
-            others[members] = False
-            if not others.any() or sign * slow[members].mean() < LEAD * abs(slow[others].mean()):
-                return None
-            signal = BIAS
-        if _PER_MEAN_SIZE * bias > level[LOSS] and (
-            signal == BIAS or bias > SUSPECT * abs(level[SLOPE])
-        ):
-            before = (usual[:, BIAS] / self.streams["scale"][members]).mean()
-            is_better = (
-                before * level[BIAS] < 0 and abs(level[BIAS]) < 2 * abs(before) and level[LOSS] < 0
-            )
-            if is_better and level[LOSS] < -LEAST_GROWN:  # as when a wrong unit is mended at last
-                self.streams["learned"][members] = self.streams["averages"][members] = 0
-            return None if is_better else ("bias", BIAS, 1 if level[BIAS] > 0 else -1)
-        if level[LOSS] <= (0 if is_chance else LEAST_GROWN):
-            return None
-        if self._has_no_skill(members, is_chance):
-            return "skill", LOSS, 1
-        if signal == SLOPE:
-            return "slope", SLOPE, sign
-        return "slope" if is_chance else "spread", LOSS, 1
-
-    def _has_no_skill(self, members: Places, is_chance: bool) -> bool:
-        """A new model that is far worse than the last, or chances no better than the base rate."""
-        state = self.streams
-        if (state["learned"][members, BIAS] < state["learned"][members, LOSS] / 2).all():
-            return True
-        constant = np.mean(state["scale"][members] ** 2)
-        usual = state["usual"][members, LOSS].mean()
-        return is_chance and 2 * self.means[members, LOSS].mean() > constant + usual
+        limits = np.sqrt(variances * freedom * np.expm1(2 * surprise / freedom))
+        limits[:, :, LOSS:] *= np.where(2 * chances < sizes, SKEWED, 1.0)
+        return np.asfortranarray(np.where(learned >= LEARNING_SPANS, limits, np.inf))

@@ -140,6 +140,7 @@ class Pools:
                 longer = np.greater(*weights)
                 for name, array in own.items():
                     array[longer] = given[name][longer]
+            pool.limits_last = 0
             if theirs.open >= pool.open:
                 pool.open, self._on_time[span] = theirs.open, other._on_time.get(span, (0, 0))
         self.missed = 0
