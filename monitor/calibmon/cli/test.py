@@ -13,6 +13,7 @@ from calibmon.cli.reading import Classes, option, reads_table
 
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings
+    from calibmon.config.settings import Settings
     from calibmon.offline.choice import ColumnChoice
     from calibmon.offline.sampling import ClimateChoice
     from calibmon.tables.files import TableFiles
@@ -70,7 +71,8 @@ def command(
         Path | None, option("--plot", "FILE", "Draw paths and diagrams: PNG, SVG or PDF.", _OUTPUT)
     ] = None,
     replay: Annotated[
-        bool, option("--replay", None, "Show the service's incidents and alerts.", _OUTPUT)
+        bool,
+        option("--replay", None, "Show the problems, incidents and alerts.", _OUTPUT),
     ] = False,
     config: Annotated[
         Path | None,
@@ -78,7 +80,7 @@ def command(
     ] = None,
     series: Annotated[
         str | None,
-        option("--series", "NAME", "Picks the monitor in --config; else the file's name.", _OUTPUT),
+        option("--series", "NAME", "Picks the monitor in --config, and names the series.", _OUTPUT),
     ] = None,
 ) -> None:
     """Test whether the forecasts in a file are reliable.
@@ -97,7 +99,8 @@ def command(
 
     _check(significance, plot)
     normal = _climate(climate)
-    monitor = _monitor(config, series or source.name, window) if config or replay else None
+    settings = _settings(config) if config or replay else None
+    monitor = _monitor(settings, series or source.name, window) if settings else None
     if monitor:
         codes = (*source.options.missing, *map(repr, monitor.missing_values))
         words = {**monitor.outcomes, **source.options.outcomes}
@@ -115,6 +118,15 @@ def command(
     matches = list(contest.matches()) if contest else []
     if not any(assessment.result.n for assessment in assessments):
         raise ValueError(f"there are no pairs: {cases.why_none()}")
+    problems = None
+    if replay and settings and monitor:
+        from calibmon.offline.replay_fleet import Naming, find_problems
+
+        naming = Naming(cases.choice, model_column(cases.choice.by, compare), series, source.name)
+        problems = find_problems(assessments, naming, settings, monitor, source.options.progress)
+        assessments = problems.assessments
+        if problems.why_not and as_json:
+            source.options.note(f"no problems were looked for: {problems.why_not}")
     if plot:  # first, since `| head` may cut the printing short
         from calibmon.offline.plots import plot_assessments
 
@@ -125,9 +137,11 @@ def command(
         sys.stdout.buffer.write(encode(assessments, matches))
         sys.stdout.buffer.flush()
     else:
-        from calibmon.offline.report import show_assessments
+        from calibmon.offline.report import show_assessments, show_problems
 
         show_assessments(assessments, matches, significance)
+        if problems:
+            show_problems(problems)
     failed = [each for each in assessments if fail_on_rejection and each.fails(significance)]
     if any(not each.sample.unasked for each in failed):
         raise typer.Exit(1)
@@ -162,12 +176,17 @@ def _climate(text: str | None) -> "ClimateChoice":
     return c1, c2, c3
 
 
-def _monitor(config: Path | None, series: str, window: int | None) -> "MonitorSettings":
+def _settings(config: Path | None) -> "Settings":
     from calibmon.config import load
+
+    return load(config)
+
+
+def _monitor(settings: "Settings", series: str, window: int | None) -> "MonitorSettings":
     from calibmon.model.records import LARGEST_WINDOW
     from calibmon.support.text import show
 
-    monitor = load(config).monitor_for(series)
+    monitor = settings.monitor_for(series)
     if monitor is None:
         raise ValueError(f"no monitor matches the series {show(series)}; name it with --series")
     if window and not 2 <= window <= LARGEST_WINDOW:

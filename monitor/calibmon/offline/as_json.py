@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
@@ -11,8 +11,11 @@ from calibmon.display.formats import times_text
 from calibmon.model.records import SECOND, Floats
 from calibmon.offline.assessment import Assessment
 from calibmon.offline.comparing import Match
-from calibmon.offline.replay import History
+from calibmon.offline.replay import History, times_of
 from calibmon.support.text import printable_json
+
+if TYPE_CHECKING:
+    from calibmon.results.problems import Problem
 
 _NUMBERS = re.compile(rb"(?m)\[$(?:\n *(?:[-+.\de]+|null),?$)+\n *\]")
 
@@ -105,6 +108,12 @@ def _time(time: Floats | None, place: int | None) -> str | None:
     return times_text(time[[place, 0, -1]], dates=True)[0]  # all of a sample's are written alike
 
 
+def _problem(problem: "Problem") -> dict[str, Any]:
+    names = "id", "cause", "scope", "side", "urgency", "streams", "size", "usual", "sentence"
+    times = {f"{name}_time": text for name, text in times_of(problem).items()}
+    return {name: getattr(problem, name) for name in (*names, "accepted")} | times
+
+
 def _replay(history: History) -> dict[str, Any]:
     time, run = history.sample.time, history.run
 
@@ -118,6 +127,7 @@ def _replay(history: History) -> dict[str, Any]:
 
     return {
         "incidents": [with_places(each, "onset", "raised", "ended") for each in run.incidents],
+        "problems": None if history.problems is None else list(map(_problem, history.problems)),
         "alerts": [
             with_places(each, "raised", "critical", "resolved") for each in history.alerts()
         ],

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import replace
 
+from calibmon.display.formats import times_text
 from calibmon.model.records import Floats
 from calibmon.model.times import DAY
 from calibmon.offline.sample import Sample
@@ -18,6 +19,8 @@ from calibmon.tables.options import Progress
 if TYPE_CHECKING:
     from calibmon.config.monitors import MonitorSettings
     from calibmon.replaying.stream import Course, Replay
+    from calibmon.results.problems import Problem
+    from calibmon.results.snapshot import Pairs
 
 _SINCE = re.compile(r"^[^,]*, ")
 
@@ -41,6 +44,7 @@ class AlertSpell:
 class History:
     sample: Sample
     run: "Replay"
+    problems: "list[Problem] | None" = None  # that it is part of, if they were looked for
 
     def alerts(self) -> list[AlertSpell]:
         found = (alert for course in self.run.courses for alert in alerts_of(course))
@@ -60,23 +64,24 @@ def alerts_of(course: "Course") -> Iterator[AlertSpell]:
         )
 
 
+def times_of(problem: "Problem") -> dict[str, str | None]:
+    times = {name: getattr(problem, name) for name in ("onset", "raised", "ended")}
+    return {
+        name: None if time is None else times_text(np.array([time]), dates=True)[0]
+        for name, time in times.items()
+    }
+
+
 def replay(sample: Sample, monitor: "MonitorSettings", progress: Progress) -> History:
     progress("Loading the engine", 0, 1)
     from calibmon.replaying.stream import replay_pairs
-    from calibmon.results.snapshot import Pairs
 
     time, lead = _clock(sample)
     key = replace(sample.key, series="replay", model="default", lead=lead)
-    forecast, *upper = np.ascontiguousarray(sample.forecast.reshape(len(sample), -1).T)
-    interval = None
-    if upper:
-        members = np.empty((len(sample), 0)) if sample.members is None else sample.members
-        size = np.where(members.size, ensemble.sizes(members), np.nan)
-        interval = np.vstack([*upper, ensemble.mean(members), ensemble.variance(members), size])
     run = replay_pairs(
         key,
         monitor.model_copy(update={"climate": None}),  # the sample holds anomalies already
-        Pairs(time, None, forecast, sample.observed, basis=sample.levels, interval=interval),
+        pairs_of(sample, time),
         lambda done: progress("Replaying", done, len(sample)),
     )
     if time is not sample.time:  # the sentences' dates would be those of `_clock`
@@ -85,6 +90,19 @@ def replay(sample: Sample, monitor: "MonitorSettings", progress: Progress) -> Hi
         ]
         run = dataclasses.replace(run, incidents=undated)
     return History(sample, run)
+
+
+def pairs_of(sample: Sample, time: Floats | None) -> "Pairs":
+    from calibmon.results.snapshot import Pairs
+
+    assert time is not None
+    forecast, *upper = np.ascontiguousarray(sample.forecast.reshape(len(sample), -1).T)
+    interval = None
+    if upper:
+        members = np.empty((len(sample), 0)) if sample.members is None else sample.members
+        size = np.where(members.size, ensemble.sizes(members), np.nan)
+        interval = np.vstack([*upper, ensemble.mean(members), ensemble.variance(members), size])
+    return Pairs(time, None, forecast, sample.observed, basis=sample.levels, interval=interval)
 
 
 def _clock(sample: Sample) -> tuple[Floats, int | None]:

@@ -11,13 +11,14 @@ from calibmon.display.formats import UNDEFINED, p_text, tau_text, times_text
 from calibmon.model.kinds import KINDS
 from calibmon.offline.assessment import Assessment, names
 from calibmon.offline.comparing import Match
-from calibmon.offline.replay import History
+from calibmon.offline.replay import History, times_of
 from calibmon.offline.terminal import TextTable, console
 from calibmon.stats.isotonic import WORTHWHILE
 from calibmon.support.text import figure, printable
 from calibmon.tables.options import count
 
 if TYPE_CHECKING:
+    from calibmon.offline.replay_fleet import FileProblems
     from calibmon.replaying.stream import Course
 
 _Name = list[tuple[str, str]]
@@ -254,13 +255,34 @@ def _show_incidents(out: Console, history: History) -> None:
     elif not run.incidents:
         out.print("No incident: the stream never departed from its own past.")
     else:
-        table = TextTable("incident", "cause", "onset", "raised", "ended", "what happened")
+        columns = "incident", "cause", "side", "size", "usual", "onset", "raised", "ended"
+        table = TextTable(*columns, "what happened", right=("size", "usual"))
         for one in run.incidents:
             ended = when(one.ended, "still on") + ", as the new normal" * one.accepted
             severity = Text(one.severity, _STYLES[one.severity])
-            table.add_row(
-                severity, one.cause, when(one.onset), when(one.raised), ended, one.sentence
+            sizes = (
+                UNDEFINED if size is None else figure(size, 3) for size in (one.size, one.usual)
             )
+            times = when(one.onset), when(one.raised), ended
+            table.add_row(severity, one.cause, one.side or UNDEFINED, *sizes, *times, one.sentence)
+        table.show(out)
+
+
+def show_problems(problems: "FileProblems") -> None:
+    out = console()
+    out.print("\nProblems", style="bold")
+    if problems.why_not:
+        out.print(f"None were looked for: {problems.why_not}.")
+    elif not problems.found:
+        out.print("No problem would have been reported.")
+    else:
+        table = TextTable("urgency", "cause", "side", "onset", "raised", "ended", "what happened")
+        for one in problems.found:
+            onset, raised, ended = (text or "still on" for text in times_of(one).values())
+            urgency = Text(one.urgency, _STYLES["critical" if one.urgency == "page" else "warning"])
+            ended += ", as the new normal" * one.accepted
+            side, sentence = one.side or UNDEFINED, printable(one.sentence)
+            table.add_row(urgency, one.cause, side, onset, raised, ended, sentence)
         table.show(out)
 
 
@@ -292,7 +314,7 @@ def _sparkline(course: "Course") -> Text:
     if np.isnan(course.statistic).all():
         return Text("never testable", "yellow")
     starts = np.unique(np.arange(_SPARK_WIDTH) * len(course.statistic) // _SPARK_WIDTH)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         shares = np.fmax.reduceat(course.statistic / course.warning_threshold, starts)
     line = Text()
     for share, state in zip(shares, np.maximum.reduceat(course.alert_state, starts), strict=True):
