@@ -132,6 +132,10 @@ class Engine:
         found = self.registry.find(key)
         return readout.pairs(self.registry, found) if found else None
 
+    def lacks_setting(self, key: StreamKey) -> bool:
+        """Whether its records look as if its monitor needs another setting."""
+        return key in self.registry and readout.lacks_setting(self.registry, key, time.time())
+
     def incidents(self, key: StreamKey) -> list[Incident]:
         """The stream's latest, newest first."""
         return readout.incidents(self.registry, key) if key in self.registry else []

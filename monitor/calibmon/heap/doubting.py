@@ -22,8 +22,24 @@ _CODES = {cause: code for code, cause in enumerate(UNJUDGED)}
 
 
 def doubts(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> list[Doubt]:
-    memory, at = registry.memory, registry.owners[key]
-    stream = memory.view(Stream, at)
+    evidence = _evidence(registry, key, pairs)
+    found = missing_settings(evidence, registry.settings.monitor_for(key.series), now)
+    values = evidence.verification_value
+    unnamed = _unnamed_classes(registry, key, values) if key.category is not None else None
+    others = unnamed, _shared_shock(key, pairs)
+    return [
+        doubt for doubt in (room.doubt(registry, registry.owners[key]), *found, *others) if doubt
+    ]
+
+
+def lacks_setting(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> bool:
+    monitor = registry.settings.monitor_for(key.series)
+    return bool(missing_settings(_evidence(registry, key, pairs), monitor, now))
+
+
+def _evidence(registry: Registry, key: StreamKey, pairs: Pairs) -> Evidence:
+    memory = registry.memory
+    stream = memory.view(Stream, registry.owners[key])
     series = memory.view(Series, stream.series)
     waiting = dump_queue(memory, stream.pending, NEWEST).table(RECORD)
     held = (
@@ -31,7 +47,7 @@ def doubts(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> list
     )
     times, values = np.hstack([rows.table(RECORD)[:2] for rows in held])
     centre = pairs.forecast if pairs.upper is None else (pairs.forecast + pairs.upper) / 2
-    evidence = Evidence(
+    return Evidence(
         key.kind,
         np.append(pairs.time[-NEWEST:], waiting[0]),
         np.append(centre[-NEWEST:], waiting[1]),
@@ -41,10 +57,6 @@ def doubts(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> list
         key.lead,
         key.threshold,
     )
-    found = missing_settings(evidence, registry.settings.monitor_for(key.series), now)
-    unnamed = _unnamed_classes(registry, key, values) if key.category is not None else None
-    others = unnamed, _shared_shock(key, pairs)
-    return [doubt for doubt in (room.doubt(registry, at), *found, *others) if doubt]
 
 
 def explain(

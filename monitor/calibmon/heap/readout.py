@@ -107,6 +107,10 @@ def status(registry: Registry, key: StreamKey, now: float) -> StreamStatus:
     )
 
 
+def lacks_setting(registry: Registry, key: StreamKey, now: float) -> bool:
+    return doubting.lacks_setting(registry, key, pairs(registry, key), now)
+
+
 def incidents(registry: Registry, key: StreamKey) -> list[Incident]:
     return watch.incidents_of(registry.memory, registry.owners[key], key.kind)
 

@@ -16,6 +16,7 @@ from calibmon.model.records import SIDES, Batch, Rejection, Side, StreamKey
 from calibmon.results.snapshot import Snapshot
 from calibmon.service.alert_log import AlertLog
 from calibmon.service.incident_log import IncidentLog
+from calibmon.service.setting_checks import SettingChecks
 from calibmon.telemetry import Telemetry
 from calibmon.telemetry.logs import Throttle
 
@@ -32,6 +33,7 @@ class LiveLedger:
         unknown = dict.fromkeys(SIDES, -math.inf if settings.kafka else math.inf)
         self._marks = dict.fromkeys(SIDES, unknown)  # as in a batch
         self.changed_since_look = False  # for the judge of problems
+        self._checks = SettingChecks()
         self._note_hidden()
         self._logs = AlertLog(), IncidentLog()
         self.publish()
@@ -104,20 +106,26 @@ class LiveLedger:
             self.settings = settings
             self._note_hidden()
             self._changed()
+            self._checks.begin_anew()
+
+    def check_settings(self, ledgers: int) -> None:
+        self.outdated |= self._checks.take_turn(self.ledger.engine, self.snapshot, ledgers)
 
     def publish(self) -> Snapshot:
         self.snapshot = self.ledger.engine.snapshot()
+        self._checks.mark(self.snapshot)
         for news in self._logs:
             news.observe(self.snapshot, self.ledger.engine)
         self.outdated = False
         return self.snapshot
 
     def _changed(self) -> None:
-        self.outdated = self.changed_since_look = True
+        self.outdated = self.changed_since_look = self._checks.has_news = True
 
     def _tell(self, event: str, keys: list[StreamKey], **fields: object) -> list[StreamKey]:
         if keys:
             self._changed()
+            self._checks.begin_anew()
         for key in keys:
             _throttle.log(event, logging.INFO, event, stream=key.labels(), **fields)
         return keys

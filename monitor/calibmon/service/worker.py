@@ -200,6 +200,7 @@ class Worker(ABC):
         for live in ledgers:
             live.reconfigure(self.settings)  # it may have been restored under earlier ones
             live.mature(time.time(), self._telemetry)
+            live.check_settings(len(ledgers))
         self._telemetry.set_hidden(sum(sum(live.hidden.values()) for live in ledgers))
         if self._expiry_is_due():
             self._telemetry.expired(sum(len(live.expire(time.time())) for live in ledgers))
