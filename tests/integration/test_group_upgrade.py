@@ -1,4 +1,4 @@
-"""A running group of the first release is upgraded one replica at a time, under load."""
+"""A running group of an earlier release is upgraded one replica at a time, under load."""
 
 from tests.integration.traffic import DAY, START
 from tests.servers import released
@@ -72,3 +72,24 @@ def test_the_group_ends_exact_and_new_kinds_begin_once_the_last_old_replica_has_
         assert old.process.wait(120) == 2
         assert "written by a newer calibmon" in old.output()
         wait_for_results(traffic.expected(), WithoutEnsembles(group.start()))
+
+
+def test_a_group_of_the_second_release_ends_exact_and_can_go_back(broker, tmp_path):
+    traffic = Traffic(broker, streams=12, **scaled_out(4, session=10))
+    traffic.send(150)  # so that the incident watches have learned something
+    with Replicas(tmp_path, traffic.config()) as group:
+        replicas = [group.start(wait=None, command=released.command("0.2")) for _ in range(2)]
+        group.settle(*replicas)
+        with traffic.flowing(interval=0.1):
+            for place in range(2):
+                assert replicas[place].stop() == 0
+                replicas[place] = group.start(wait=None)
+                group.settle(*replicas)
+        wait_for_results(traffic.expected(), *replicas)
+        assert [replica.stop() for replica in replicas] == [0, 0]
+
+        traffic.send(10)
+        wait_for_results(traffic.expected(), group.start(command=released.command("0.2")))
+        for replica in group.all:
+            for event in "offset gap", "the round has failed", "record rejected":
+                assert not replica.events(event), replica.output()
