@@ -2,7 +2,7 @@
 
 import yaml
 
-from tests.integration.traffic import send, weather
+from tests.integration.traffic import rows, send, weather
 from tests.servers.calibmon import Service, run
 from tests.servers.kafka_group import scaled_out
 from tests.servers.kafka_traffic import Traffic
@@ -11,12 +11,13 @@ MONITORS = [{"tags": "{site}/{variable}"}]
 SERIES = ("a/wind", "a/rain", "b/wind", "b/rain")
 
 
-def break_site_a(service):
+def break_site_a(service, deliver):
     """Its verifications come in another unit from day 200 on. Returns the problem."""
     for days in range(200), range(200, 210):
         sides = [weather(name, days, 500 * (name < "b" and days.start > 0)) for name in SERIES]
         forecasts, verifications = ([r for side in sides for r in side[k]] for k in (0, 1))
-        send(service, [each for each in forecasts if each["kind"] == "mean"], verifications)
+        deliver(([each for each in forecasts if each["kind"] == "mean"], verifications))
+        service.wait_for(lambda _, n=days.stop: list(pairs(service).values()) == [n] * 4)
     service.wait_for(lambda scrape: scrape.total("calibmon_problem") == 2, timeout=30)
     [problem] = problems(service)
     assert (problem["scope"], problem["ended"]) == ({"site": "a"}, None)
@@ -40,7 +41,8 @@ def test_streams_are_accepted_reset_and_removed_by_tag(tmp_path):
             assert done.returncode == 0, done.stderr
             return done.stdout
 
-        raised, before = break_site_a(service), pairs(service)
+        raised = break_site_a(service, lambda sides: send(service, *sides))
+        before = pairs(service)
         assert "b/wind" not in call("accept", "--tag", "site=a", "--tag", "variable=wind", "--yes")
         service.wait_for(lambda scrape: scrape.total("calibmon_problem") == 1, timeout=30)
         call("accept", "--tag", "site=a", "--yes")
@@ -53,7 +55,8 @@ def test_streams_are_accepted_reset_and_removed_by_tag(tmp_path):
         assert pairs(service) == before
 
         exported = call("export", "--tag", "site=b", "--tag", "variable=rain")
-        assert [name for name in SERIES if name in exported] == ["b/rain"]
+        sent = [each["value"] for each in weather("b/rain", range(210))[1]]
+        assert [float(row["observed"]) for row in rows(exported)] == sent
         call("remove", "--tag", "variable=rain", "--yes")
         call("reset", "--tag", "site=a", "--yes")
         assert pairs(service) == {"a/wind": 0, "b/wind": 210}
@@ -65,9 +68,11 @@ def test_a_problem_goes_into_a_group_and_comes_back(broker, tmp_path):
         done = run("migrate", "--to", to, "--config", service.config_file)
         assert "Copied 4 streams" in done.stdout, done.stderr
 
-    kafka = Traffic(broker).kafka
+    traffic = Traffic(broker)
+    kafka = traffic.kafka
     with Service(tmp_path, {"kafka": dict(kafka), "monitors": MONITORS}) as service:
-        problem = break_site_a(service)
+        with broker.producer() as producer:
+            problem = break_site_a(service, lambda sides: traffic.write(producer, sides))
         service.stop()
         service.config["kafka"] |= scaled_out(2)
         migrate("group")

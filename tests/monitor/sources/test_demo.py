@@ -47,6 +47,8 @@ def story(seed, seconds=SECONDS):
         snapshot = engine.snapshot()
         windows, incidents = snapshot.windows, snapshot.reports["incident_state"]
         assert not windows["untestable"].any()
+        if (seed, second) == (0, 75):  # once, as it is slow
+            assert not any(map(engine.lacks_setting, snapshot.streams))
         states = {
             key: (windows["alert_state"][windows["stream"] == index].max(), incidents[index])
             for index, key in enumerate(snapshot.streams)
