@@ -166,6 +166,9 @@ def _needs_aggregate(found: _Found) -> Doubt | None:
 def _needs_period(found: _Found) -> Doubt | None:
     errors, span = found.observed - found.forecast, np.ptp(found.observed)
     for text, period in PERIODS.items():
+        # A circle is counted from 0, or to either side of it.
+        if min(np.abs(found.observed - mid).max() for mid in (0, period / 2)) > 0.51 * period:
+            continue
         # On a circle, errors of nearly a whole turn are commoner than those of half a turn.
         turns = np.abs(errors) / period
         whole, half = (turns > 0.75).sum(), (np.abs(turns - 0.5) < 0.125).sum()
@@ -226,7 +229,7 @@ def _may_follow(found: _Found, offset: float, every: float) -> bool:
     if -offset > FURTHEST_SHIFT:
         return True
     if lead := found.evidence.lead:  # it may be counted from some time after the last known value
-        return -offset > lead / 2
+        return -offset >= lead / 2
     # A forecast that is a weighted sum of the latest values leaves nothing unexplained.
     past = np.array([found.readings_at(offset - k * every) for k in range(4)]).T
     known = ~np.isnan(past).any(axis=1)

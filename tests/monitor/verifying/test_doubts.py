@@ -175,3 +175,18 @@ def test_cases_of_one_time_that_move_together(key, shared, causes):
         case = f"{day}/{place}"
         engine.apply(batch([(key, day * DAY, place, case), ("s", day * DAY, place + error, case)]))
     assert [doubt.cause for doubt in engine.status(key).doubts] == causes
+
+
+def test_a_wrong_unit_is_no_circle_just_because_the_values_span_a_turn():
+    random, times = np.random.default_rng(0), np.arange(400.0) * HOUR
+    observed = random.uniform(7, 13.2, 400)
+    forecast = observed + random.normal(0, 0.3, 400) + 6.3 * (np.arange(400) > 300)
+    assert not sentences(times, forecast, observed)
+
+
+def test_forecasts_may_know_what_comes_halfway_through_their_lead():
+    times, values, random = weather(400)
+    values += random.normal(0, 2, 400)
+    forecast = np.roll(values, 1) + random.normal(0, 0.5, 400)
+    assert not sentences(times, forecast, values, lead=2 * HOUR)
+    assert "shift: 1h" in sentences(times, forecast, values, lead=24 * HOUR)[0]
