@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from calibmon_kernels import pairs
 from calibmon_kernels.jit import inline, inner, kernel
-from calibmon_kernels.layout import header_at, stream_at
+from calibmon_kernels.layout import Stream, header_at, stream_at
 from calibmon_kernels.structs import Floats, Heap, as_heap
 from calibmon_kernels.watch.feeding import pair_at
+from calibmon_kernels.watch.layout import LIVE, horizon_at, watch_at
 
 # The last two are 1 if the neighbouring forecast fits better than the pair's own, −1 if it fits
 # worse, and else 0.
@@ -36,9 +37,18 @@ def _row(heap: Heap, at: int, position: int) -> tuple[float, ...]:
 
 
 @inline
+def _is_broken(heap: Heap, stream: Stream) -> bool:
+    """The judge leaves out broken pairs too, but would miss a fault that ends between its looks."""
+    if not stream.watch or horizon_at(heap, stream.watch).stale:
+        return False
+    return watch_at(heap, stream.watch + LIVE).doubt >= 0.5
+
+
+@inline
 def log(heap: Heap, at: int, position: int) -> None:
     header = header_at(heap, 0)
-    if header.log and stream_at(heap, at).watch_rate:
+    stream = stream_at(heap, at)
+    if header.log and stream.watch_rate and not _is_broken(heap, stream):
         row = _row(heap, at, position)
         for column in range(WIDTH):
             heap[header.log + WIDTH * header.logged + column] = row[column]

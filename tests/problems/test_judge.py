@@ -117,3 +117,8 @@ def test_cohorts_are_bounded_by_the_streams_whatever_the_tags():
     values = {key.series: (key.series, str(n % 300), str(n % 7)) for n, key in enumerate(keys)}
     labels = Labels(keys, Tags.listed(["meter", "street", "team"], values))
     assert len(Cohorts(labels, np.arange(len(keys))).sizes) == 1 + 100_000 + 300 + 7 + 300 * 7
+
+
+def test_broken_data_that_end_between_two_looks_count_in_no_pool():
+    fleet = Hourly(1500).send(100, 273.0, look=False).send(10, look=False).send(100)
+    assert fleet.judge.problems().found == []

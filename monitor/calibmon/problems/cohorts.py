@@ -92,8 +92,7 @@ class Cohorts:
 
     def over_series(self, values: NDArray[Any]) -> Floats:
         """For each stream, the sum over the streams of its series."""
-        sums: Floats = np.bincount(self._series, values)[self._series]
-        return sums
+        return np.asarray(np.bincount(self._series, values)[self._series], float)
 
     def with_siblings(self, members: Places | Mask) -> Mask:
         """All streams of these streams' series."""
