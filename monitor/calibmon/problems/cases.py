@@ -42,6 +42,7 @@ class Record(msgspec.Struct, omit_defaults=True):
     # The first and last onset of its streams: as valid times, and less their leads.
     began: tuple[float, float, float, float] = (math.inf, -math.inf, math.inf, -math.inf)
     failing: list[StreamKey] = []  # the members that keep it open, unless a pool does
+    most_failing: int = 0
     hold: float = 0.0  # how long its streams must be sound before it ends, if they are flapping
     failed_at: float = -math.inf  # their newest valid time when one last failed
     sound_from: float | None = None  # and when none did any more
@@ -138,7 +139,8 @@ class Case:
         if not len(self.members):
             return False
         newest = fleet.newest(self.members)
-        if MUCH_WIDER * len(self.failing) >= len(self.members):
+        record.most_failing = max(record.most_failing, len(self.failing))
+        if MUCH_WIDER * len(self.failing) >= max(record.most_failing, 1):
             record.failed_at, record.sound_from = newest, None
             return True
         record.sound_from = newest if record.sound_from is None else record.sound_from

@@ -73,12 +73,8 @@ def follow(
         record.calm = 0
         if pool.time <= record.began[1] + 2 * NEAR_STEPS * pool.span and LEAD * level > established:
             others = np.flatnonzero((held & ~fleet.mask(case.members))[pool.places])
-            _regroup(
-                case,
-                pool.places[attribution.refine(pool, members, record.signal, record.sign, others)],
-                pool,
-                fleet,
-            )
+            best = attribution.refine(pool, members, record.signal, record.sign, others)
+            _regroup(case, pool.places[best], pool)
             members = _in_pool(case.members, pool, pools)
         _add_span(case, members[pool.active[members]], pool, fleet)
     if not record.fault:
@@ -87,9 +83,7 @@ def follow(
         case.note(pool.time, pool.score(members, record.signal))
     if record.calm >= CALM_PAIRS - 1:
         pool.streams["averages"][members], pool.streams["cleared"][members] = 0, pool.time
-        pool.streams["averages"][
-            _in_pool(fleet.with_siblings(case.members), pool, pools), :, CONTRAST
-        ] = 0
+        pool.streams["averages"][pool.cohorts.with_siblings(members), :, CONTRAST] = 0
         return "over"
     lasted = pool.time - record.onset
     if record.cause != "shifted" and lasted >= max(LASTING_PAIRS * pool.span, SHORTEST_LIFE):
@@ -98,7 +92,7 @@ def follow(
     return ""
 
 
-def _regroup(case: Case, best: Places, pool: Pool, fleet: Fleet) -> None:
+def _regroup(case: Case, best: Places, pool: Pool) -> None:
     """While a problem is young, its scope follows the cohort that explains it best."""
     if len(best) > len(case.members):
         first, _, *issued = case.record.began

@@ -30,6 +30,7 @@ _PARTS = 4
 _RELEARNED = 366 * DAY  # enough to meet every season
 _RECALLED = 100  # ended problems, among which a relapse is looked for
 _MEMBERS_KEPT = 100  # of a problem that has ended
+_FULL_HEARING = Hearing()
 
 
 class Judge:
@@ -58,7 +59,7 @@ class Judge:
         self.next_look = math.inf  # epoch seconds at which records may be missing by then
         engine.keep_evidence(True)
 
-    def look(self, now: float, hearing: Hearing = Hearing()) -> None:  # noqa: B008
+    def look(self, now: float, hearing: Hearing = _FULL_HEARING) -> None:
         """`now` is in epoch seconds."""
         rows, is_first = self._engine.evidence(), not self._fleet.keys
         fleet = self._survey(now)
@@ -105,11 +106,8 @@ class Judge:
 
     def progress(self) -> object:
         """It differs once the pools have learned more."""
-        return (
-            self._relearned,
-            self.revision,
-            [(id(pool), pool.closed) for pool in self.pools.by_span.values()],
-        )
+        closed = [(id(pool), pool.closed) for pool in self.pools.by_span.values()]
+        return self._relearned, self.revision, closed
 
     def accept(self, keys: Sequence[StreamKey], now: float) -> None:
         """After the engine has accepted what these streams do, they leave their problems."""
@@ -120,12 +118,12 @@ class Judge:
         for case in list(self._cases):
             case.failing = np.setdiff1d(case.failing, places)
             left = np.setdiff1d(case.members, places)
-            if len(left) < len(case.members) and not len(
-                left if case.record.span else case.failing
-            ):
+            holding = left if case.record.span else case.failing
+            if len(left) < len(case.members) and not len(holding):
                 self._end(case, accepted=True)
             else:
                 case.set_members(left)
+                case.record.most_failing = len(case.failing)
         self._finish()
 
     def problems(self) -> Problems:
@@ -209,9 +207,8 @@ class Judge:
         pool.close(self.budget / _PARTS, changes.explained(pool, own, self.pools) if own else None)
         self._take(attribution.explain(pool))
         for case in [case for case in self._cases if case.record.span == pool.span]:
-            if outcome := changes.follow(
-                case, pool, self.pools, self._fleet, self._held("changed")
-            ):
+            held = self._held("changed")
+            if outcome := changes.follow(case, pool, self.pools, self._fleet, held):
                 self._fill(case)
                 self._end(case, accepted=outcome == "accepted")
 
@@ -230,9 +227,8 @@ class Judge:
             changes.describe_streams(case, fleet)
         if case.regrouped:
             counted = ~fleet.absent | (case.family == "missing")
-            members = (
-                case.members[counted[case.members]] if counted[case.members].any() else case.members
-            )
+            members = case.members[counted[case.members]]
+            members = members if len(members) else case.members
             record.scope = fleet.labels.scope(members, counted | fleet.mask(members))
             record.in_scope = int((fleet.labels.within(members) & counted).sum())
             record.members = [fleet.keys[place] for place in case.members]
@@ -261,11 +257,8 @@ class Judge:
         span = float(min(RELAPSE_STEPS * step, LONGEST_RELAPSE))
         for past in self._past[-_RECALLED:] if case.family != "changed" else ():
             is_recent = (past.ended or 0) > record.raised - span and not past.accepted
-            if (
-                is_recent
-                and family(past.cause) == case.family
-                and set(past.members) & set(record.members)
-            ):
+            is_alike = is_recent and family(past.cause) == case.family
+            if is_alike and not set(past.members).isdisjoint(record.members):
                 return span
         return 0.0
 
