@@ -29,12 +29,12 @@ def test_gross_values_name_their_side_and_never_become_normal(side, change):
     observed, forecast = stream(1400)
     broken = observed if side == "verification" else forecast
     broken[500:1200] = change(broken[500:1200])
-    forecast[1300:1340] += 1500
+    forecast[1330:1370] += 1500
     first, second = run(observed, forecast).incidents
     assert (first.cause, first.side, first.accepted) == ("gross_error", side, False)
     assert (first.onset, first.raised <= 502, first.ended) == (500, True, 1203)
     assert first.size == pytest.approx(np.mean((forecast - observed)[500:1203]))
-    assert (second.cause, second.raised < 1310) == ("bias", True)
+    assert (second.cause, second.raised < 1345) == ("bias", True)
 
 
 def test_a_day_that_is_sent_again():

@@ -104,20 +104,28 @@ def end(heap: Heap, at: int, time: float) -> None:
 
 @inner
 def adopt(heap: Heap, at: int, time: float, fault: int) -> None:
-    """Make a change the new normal. The checks go on, and the averages keep their variances."""
+    """Make a change the new normal."""
     normal, cusum = watch_at(heap, at).normal, cusum_of(heap, at, fault)
-    usual, chances = normal.errors, normal.chances
+    usual = normal.errors
     shift = cusum.total / cusum.weight - usual.mean if fault <= TOO_HIGH else 0.0
     # Where the score has changed manifold, nothing that was learned still holds.
     ratio = 1 + cusum.worse / cusum.pairs / usual.loss if usual.loss else 1.0
     is_other_stream = max(ratio, 1 / max(ratio, 1e-9)) > 2 * GROSS_REACHES
     sketch.move(heap, at, shift / (usual.width or 1.0))
     normal.former, usual.mean = usual.mean, usual.mean + shift
-    chances.weight = chances.moment = chances.inertia = usual.level = 0.0
-    normal.learned, normal.memory, normal.since, normal.ready = SEED + 1, SEED + 1.0, time, 0
+    learn_anew(heap, at, time)
     end(heap, at, time)
     if is_other_stream:
         start_afresh(heap, at)
+
+
+@inner
+def learn_anew(heap: Heap, at: int, time: float) -> None:
+    """What is usual follows the next pairs. The checks go on, and averages keep their variances."""
+    normal = watch_at(heap, at).normal
+    usual, chances = normal.errors, normal.chances
+    chances.weight = chances.moment = chances.inertia = usual.level = 0.0
+    normal.learned, normal.memory, normal.since, normal.ready = SEED + 1, SEED + 1.0, time, 0
 
 
 @inner

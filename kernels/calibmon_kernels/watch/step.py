@@ -114,6 +114,8 @@ def _follow_broken(heap: Heap, at: int, rules: Horizon, pair: Pair) -> bool:
         and not (watch.doubt >= 1 and _is_doubted(watch, present))
     ):
         incident.end(heap, at, pair.time)
+        if pair.time - present.onset > _YEAR / 2:  # the stream may have moved on meanwhile
+            incident.learn_anew(heap, at, pair.time)
         if present.fault != GROSS:  # any gross errors were its doing
             cusum_of(heap, at, GROSS).height = 0.0
             _check(heap, at, watch)
