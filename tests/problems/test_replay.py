@@ -51,6 +51,7 @@ def test_a_fault_is_one_problem_that_names_it(scope, sides, change, cause, urgen
     assert ONSET - 3 * DAY <= one.raised <= ONSET + days * DAY
     assert ONSET + 17 * DAY <= one.ended <= ONSET + 30 * DAY
     assert one.sentence.startswith("From ")
+    assert cause != "gross_error" or abs(one.size) == pytest.approx(273, rel=0.05)
 
 
 def test_the_sentence_and_its_figures_are_in_the_streams_unit():

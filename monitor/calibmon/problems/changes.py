@@ -131,9 +131,17 @@ def describe_streams(case: Case, fleet: Fleet) -> None:
     own = rows[(rows["state"] > 0) & (causes[rows["fault"]] == record.cause)]
     if not len(own):
         record.fault = record.fault or wording.of_suspects(record)
-    elif record.size is None or 2 * len(rows) >= len(case.members) or len(own) == len(rows):
+    elif record.size is None or 2 * len(rows) >= record.most_failing:
+        # The last few streams to be mended would water its figures down.
         like = own[own["fault"] == np.bincount(own["fault"]).argmax()]
-        record.fault, record.size, record.usual = wording.of_streams(kind, record.side, like)
+        fault, size, usual = wording.of_streams(kind, record.side, like)
+        # So would the sound pairs that it takes to end a gross incident.
+        if (
+            record.cause != "gross_error"
+            or abs(size or 0) >= abs(record.size or 0)
+            or case.regrouped
+        ):
+            record.fault, record.size, record.usual = fault, size, usual
 
 
 def is_urgent(case: Case, fleet: Fleet) -> bool:

@@ -64,6 +64,7 @@ def sentence(record: Record) -> str:
     if record.streams < record.in_scope:
         count = f"{record.streams:,} of {record.in_scope:,} streams"
     where = f"for {scope}" if scope else "in the fleet"
+    where = f" {where} ({count})" if scope or record.in_scope > 1 else ""
     span = f"Since {moment(record.onset)}"
     if record.until is not None:
         span = f"From {moment(record.onset)} to {moment(max(record.until, record.onset))}"
@@ -71,4 +72,4 @@ def sentence(record: Record) -> str:
     fault, _, usual = in_tense(record.fault, record.until is not None).partition("; ")
     if ": " in fault:
         fault, _, usual = fault.partition(": ")
-    return f"{span}, {fault} {where} ({count})" + f"; {usual}" * bool(usual)
+    return f"{span}, {fault}{where}" + f"; {usual}" * bool(usual)
