@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from itertools import product
 from statistics import NormalDist
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-from calibmon.model.records import SIDES, Side
+if TYPE_CHECKING:  # `calibmon --help` imports this module, and must not wait for NumPy
+    from calibmon.model.records import Side
 
 Record: TypeAlias = dict[str, object]
 
@@ -61,8 +62,8 @@ class Simulation:
         self._anomalies = dict.fromkeys(CLIMATES, 0.0)
         self._foreseen = dict.fromkeys(CLIMATES, 0.0)
 
-    def advance(self, steps: int) -> dict[Side, list[Record]]:
-        records: dict[Side, list[Record]] = {side: [] for side in SIDES}
+    def advance(self, steps: int) -> dict["Side", list[Record]]:
+        records: dict[Side, list[Record]] = {"forecast": [], "verification": []}
         for _ in range(steps):
             records["verification"] += self._observe()
             records["forecast"] += [*self._forecast_means(), *self._forecast_others()]
@@ -129,7 +130,7 @@ class Feed:
         self._began = time.monotonic()
 
     def run(
-        self, send: Callable[[Side, list[Record]], None], stopped: Callable[[float], bool]
+        self, send: Callable[["Side", list[Record]], None], stopped: Callable[[float], bool]
     ) -> None:
         """Send records until `stopped`, which waits for at most so many seconds, is true."""
         # However late it is, most of the first fault is still to come.
