@@ -64,7 +64,8 @@ def test_demo_and_serve_run(repository, tmp_path, source):
 
     with Demo(tmp_path / "demo", command=command, env=env) as demo:
         demo.wait_for(lambda scrape: scrape.samples("calibmon_statistic", series=BAD_SERIES))
-        assert BAD_SERIES in demo.http.get("/").text
+        # The fleet fills several pages, and chance decides which streams are on the first.
+        assert BAD_SERIES in demo.http.get("/", params={"q": "bergen wind"}).text
         assert demo.stop() == 0
 
     with Service(tmp_path / "serve", command=command, env=env) as service:
