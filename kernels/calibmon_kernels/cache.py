@@ -7,6 +7,7 @@ writable folder. This one is keyed by all of the kernels' source, and is optiona
 import hashlib
 import logging
 import os
+import platform
 import stat
 import sys
 from functools import cache
@@ -14,9 +15,27 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import get_host_cpu_features
 from numba.core import caching
 
 log = logging.getLogger(__name__)
+
+# If an installation has this folder, as the container image does, the kernels are kept in it. They
+# are then compiled for a whole family of processors, since another machine will run them.
+_PORTABLE = Path(sys.prefix, "calibmon-kernels")
+_FAMILIES = {"x86_64": ("x86-64-v3", "avx avx2 bmi bmi2 f16c fma lzcnt movbe xsave")}
+
+
+@cache
+def choose_portable() -> bool:
+    """Use portable kernels if this machine can. Call it before Numba has compiled anything."""
+    if numba.config.CPU_NAME or not _PORTABLE.is_dir():
+        return False
+    family, needs = _FAMILIES.get(platform.machine(), ("generic", ""))
+    if needs and not all(map(get_host_cpu_features().get, needs.split())):
+        return False
+    numba.config.CPU_NAME, numba.config.CPU_FEATURES = family, ""
+    return True
 
 
 @cache
@@ -25,7 +44,8 @@ def folder() -> Path:
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     usual = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(numba.config.CACHE_DIR or usual, "calibmon", f"kernels-{digest.hexdigest()[:16]}")
+    parent = _PORTABLE if choose_portable() else Path(numba.config.CACHE_DIR or usual, "calibmon")
+    return parent / f"kernels-{digest.hexdigest()[:16]}"
 
 
 def _check_private() -> None:

@@ -16,9 +16,13 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 # `fast_compile` leans on Numba's private parts. Add a release once the suite has passed with it.
 TESTED_NUMBA = ("0.68",)
 _FAST = ".".join(numba.__version__.split(".")[:2]) in TESTED_NUMBA
+# The module and the name of each function that can be compiled, to tell how far compiling has come.
+FUNCTIONS: set[tuple[str, str]] = set()
 
 if _FAST:
-    from calibmon_kernels import fast_compile
+    from calibmon_kernels import cache, fast_compile
+
+    cache.choose_portable()
 elif not INTERPRETED:
     logging.getLogger(__name__).warning(
         "calibmon has not been tested with Numba %s, so its first start compiles more slowly. "
@@ -30,6 +34,7 @@ elif not INTERPRETED:
 
 def kernel(function: Function) -> Function:
     """For Python to call. It releases the GIL, and is cached with all that it calls."""
+    FUNCTIONS.add((function.__module__, function.__qualname__))
     if INTERPRETED:  # compiled code overflows and divides by zero without a word
         return np.errstate(all="ignore")(function)
     if _FAST:
@@ -51,6 +56,7 @@ def inline(function: Function) -> Function:
 
 
 def _register(function: Function, attribute: str) -> Function:
+    FUNCTIONS.add((function.__module__, function.__qualname__))
     if _FAST:
         fast_compile.register(function, attribute)
     else:
