@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import re
 import subprocess
 import sys
@@ -51,6 +52,34 @@ def test_the_cache_is_used_mended_and_distrusted(tmp_path):
     assert start() == ("loaded", False)
     folder.chmod(0o777)
     assert start() == ("compiled", True)
+
+
+def test_only_compiling_is_reported(tmp_path):
+    script = """
+from calibmon.heap import compiling, memory
+with compiling.reporting(lambda done, total: print(done, total)):
+    memory.Memory().allocate(8)"""
+    first, second = (python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    done, totals = zip(*(map(int, line.split()) for line in first.stdout.splitlines()), strict=True)
+    assert done == tuple(range(len(done)))
+    assert 1 < len(done) < min(totals)
+    assert (second.returncode, second.stdout) == (0, "")
+
+
+def test_an_installation_may_hold_kernels_for_any_processor_of_its_family(tmp_path):
+    def start(first=""):
+        script = f"import sys, numba; sys.prefix = {str(tmp_path)!r}; {first}{PROBE}"
+        return python("-c", script, NUMBA_CACHE_DIR=str(tmp_path / "own")).stdout.strip()
+
+    (tmp_path / "calibmon-kernels").mkdir()
+    assert start() == "compiled"
+    host = "from llvmlite import binding; binding."
+    assert start(f"{host}get_host_cpu_name = lambda: 'another'") == "loaded"
+    if platform.machine() == "x86_64":  # one without AVX2 compiles its own
+        assert not (tmp_path / "own").exists()
+        old = "type('Old', (dict,), {'flatten': lambda _: ''})"
+        assert start(f"{host}get_host_cpu_features = {old}") == "compiled"
+        assert (tmp_path / "own").exists()
 
 
 def test_no_writable_folder_costs_only_time(tmp_path):

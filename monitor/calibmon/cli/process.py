@@ -18,6 +18,7 @@ from calibmon.service.backend import Backend, Reloaded, Source, UnavailableError
 from calibmon.service.runner import Runner
 from calibmon.service.signals import StopRequest
 from calibmon.service.threads import in_background
+from calibmon.service.warming import warm_up, warming
 from calibmon.service.worker import warn_of_doubts
 from calibmon.telemetry import Telemetry
 from calibmon.web.server import WebServer
@@ -28,6 +29,7 @@ SourceFactory: TypeAlias = Callable[[Settings, Runner, Telemetry], Source]
 
 # Seconds of failing /healthz after which the process exits, for supervisors that do not probe.
 GIVE_UP_AFTER = 120.0
+TELL_EVERY = 5.0  # seconds between the log's lines about a slow start
 
 
 def serve(
@@ -109,24 +111,24 @@ def _prepare(runner: Runner | None, telemetry: Telemetry, stop: StopRequest) -> 
     """False if a stop was asked for first."""
 
     def prepare() -> None:
-        from calibmon.engine import REASONS, warm_up
+        from calibmon.engine import REASONS
 
         telemetry.expect(REASONS)
         if runner:
             runner.start()
             runner.wait_restored()
         else:  # a replica restores each share when it is assigned
-            warm_up()
+            warm_up(kafka=True)
 
     prepared = in_background("prepare", prepare)
-    tell_at = time.monotonic() + 10
+    tell_at = time.monotonic() + TELL_EVERY
     while not wait([prepared], 0.05).done:
         # Once the runner takes records, it must be stopped in order.
         if stop.signal and not (runner and runner.restored()):
             return False
         if time.monotonic() > tell_at:
-            tell_at += 30
-            log.info("still starting; a first start compiles the kernels, later ones load them")
+            tell_at = time.monotonic() + TELL_EVERY
+            log.info("still starting", extra={"detail": runner.starting() if runner else warming()})
     prepared.result()
     return True
 

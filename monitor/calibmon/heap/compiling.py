@@ -1,8 +1,11 @@
-"""Lets a short command use the kernels without waiting for them to be compiled."""
+"""Tells how far the kernels are compiled, and lets a short command do without waiting for that."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numba
+from numba.core import event
 
 from calibmon_kernels import cache
 
@@ -18,6 +21,27 @@ def interpret_unless_cached() -> None:
 
 def is_interpreted() -> bool:
     return bool(numba.config.DISABLE_JIT)
+
+
+@contextmanager
+def reporting(progress: Callable[[int, int], None]) -> Iterator[None]:
+    """Calls `progress(done, total)` for each function that is compiled, and for none that loads."""
+    from calibmon_kernels.jit import FUNCTIONS
+
+    begun: set[tuple[str, str]] = set()
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, step: event.Event) -> None:
+            name = step.data["module"], step.data["qualname"]
+            if name in FUNCTIONS and name not in begun:
+                progress(len(begun), len(FUNCTIONS))
+                begun.add(name)
+
+        def on_end(self, step: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
 
 
 def _are_cached() -> bool:

@@ -18,6 +18,7 @@ from calibmon.service.judging import Judging
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.marks import MARK_EVERY, mark
 from calibmon.service.saver import RETRY_AFTER, Saver
+from calibmon.service.warming import warm_up, warming
 from calibmon.service.worker import Worker, refuse
 from calibmon.state.store import Store, StoreError
 from calibmon.telemetry import Telemetry
@@ -35,7 +36,7 @@ class Runner(Worker):
         self._store = Store(settings.state_dir)
         self._saver = Saver(self._store, telemetry)
         self._restored: Future[None] = Future()
-        self._starting: str | None = "compiling or loading the kernels"
+        self._starting: str | None = "loading the kernels"
         self._dead: str | None = None
         self._mark_at = 0.0
 
@@ -102,10 +103,10 @@ class Runner(Worker):
         return self._stuck() or (self.source.unhealthy() if self.source else None)
 
     def starting(self) -> str | None:
-        return self._starting
+        return self._starting and (warming() or self._starting)
 
     def unready(self) -> str | None:
-        own = self.unhealthy() or self._inbox.closed or self._starting or self._saver.error
+        own = self.unhealthy() or self._inbox.closed or self.starting() or self._saver.error
         return own or (self.source.unready() if self.source else None)
 
     def submit(
@@ -124,7 +125,7 @@ class Runner(Worker):
         return self._call(backup)
 
     def _obstacle(self, writes: bool) -> str | None:
-        return self._dead or self._starting or (self._saver.error if writes else None)
+        return self._dead or self.starting() or (self._saver.error if writes else None)
 
     # From here on, the engine's thread only.
 
@@ -147,14 +148,15 @@ class Runner(Worker):
             self._store.close()
 
     def _restore(self) -> None:
-        # Imported here, so that HTTP can answer in the meantime.
-        from calibmon.engine import warm_up
-        from calibmon.state.ledger import Ledger
+        def tell(done: int, total: int) -> None:
+            self._starting = f"restoring the state: {done:,} of {total:,} series"
 
         stored = self._store.records()
-        warm_up()
+        warm_up(kafka=bool(self.settings.kafka))
+        from calibmon.state.ledger import Ledger  # not earlier, since it imports Numba
+
         self._starting = "restoring the state"
-        self._live = LiveLedger(Ledger(self.settings, stored), self.settings)
+        self._live = LiveLedger(Ledger(self.settings, stored, tell), self.settings)
         self._judging = Judging(self._live)
         self._beat()
         self._tend()

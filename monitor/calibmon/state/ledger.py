@@ -50,8 +50,16 @@ _SHORT, _SHORTEST, _LONGEST = 8192, 2**16, 2**23
 
 
 class Ledger:
-    def __init__(self, settings: Settings, values: Mapping[str, bytes]) -> None:
-        """Restore what the values hold. Raises StateError if they are damaged or too new."""
+    def __init__(
+        self,
+        settings: Settings,
+        values: Mapping[str, bytes],
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> None:
+        """Restore what the values hold. Raises StateError if they are damaged or too new.
+
+        `progress` is told how many of the stored series are loaded.
+        """
         self._settings = settings
         self._stored: dict[str, object] | None = None  # the settings of the journal
         self._documents = Documents(values)
@@ -71,12 +79,21 @@ class Ledger:
         earlier = self._stored_settings(values)
         self.engine = Engine(earlier)
         unread = {key for key in self._documents.parts if key.startswith(SERIES)}
-        self._replay(values, unread)
+        stored = len(unread)
+
+        def load(key: str) -> tuple[str, int]:
+            progress(stored - len(unread), stored)
+            unread.remove(key)
+            return self._load(values, key)
+
+        self._replay(
+            values, lambda name: load(key)[1] if (key := series_key(name)) in unread else 0
+        )
         # 2. Move those series over to the present ones.
         self.reconfigure(settings)
         # 3. Load the other series. Those that the settings shape otherwise are saved as they now
         #    are, as at a reload, so that changing the settings back revives nothing.
-        names = [self._load(values, key)[0] for key in sorted(unread)]
+        names = [load(key)[0] for key in sorted(unread)]
         self._checkpoint_all(reshaped(names, earlier, settings))
 
     def apply(self, batch: Batch) -> Outcome:
@@ -244,15 +261,8 @@ class Ledger:
         self._sequence = max(self._sequence, checkpoint.sequence)
         return checkpoint.series.name, checkpoint.sequence
 
-    def _replay(self, values: Mapping[str, bytes], unread: set[str]) -> None:
+    def _replay(self, values: Mapping[str, bytes], load: Callable[[str], int]) -> None:
         """Each series that the journal names is loaded when it is first met."""
-
-        def load(name: str) -> int:
-            if (key := series_key(name)) not in unread:
-                return 0
-            unread.remove(key)
-            return self._load(values, key)[1]
-
         saved_at = _SavedAt(load)
         removals: list[StreamKey] = []  # those in a row are done at once, for the cost of one
         keys = (key for key in self._documents.parts if key.startswith(JOURNAL))

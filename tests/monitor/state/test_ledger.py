@@ -212,3 +212,14 @@ def test_waiting_forecasts_keep_their_ids_and_levels_through_a_checkpoint(ids, l
     for engine in (undisturbed, restored):
         assert engine.apply(batch(zip("ss", times, [5, 6], ids, strict=True))).pairs == 2
     assert_same(restored, undisturbed)
+
+
+def test_a_restore_tells_how_many_series_it_has_loaded():
+    ledger, store, told = Ledger(settings(), {}), {}, []
+    keys = [StreamKey(name, "m", "mean") for name in "abc"]
+    ledger.apply(batch([record for key in keys for record in paired(key, [1], [1])]))
+    ledger.accept(keys)  # which checkpoints them
+    ledger.apply(batch(paired(keys[1], [2], [2], 1)))
+    save(ledger, store)
+    Ledger(settings(), store, lambda *counts: told.append(counts))
+    assert told == [(0, 3), (1, 3), (2, 3)]
