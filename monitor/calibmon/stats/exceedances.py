@@ -31,7 +31,11 @@ def exceeded(sample: TestedPairs) -> NDArray[np.bool_]:
 
 
 def count_exceptions(sample: TestedPairs) -> Exceptions:
-    n, count, tail = len(sample), int(np.count_nonzero(exceeded(sample))), _tail(sample)
+    return judge_count(int(np.count_nonzero(exceeded(sample))), len(sample), _tail(sample))
+
+
+def judge_count(count: int, n: int, tail: float) -> Exceptions:
+    """Of so many exceptions in n pairs, if each has this chance."""
     as_few = bdtr(count, n, tail)
     zone: Zone = "green" if as_few < _YELLOW_FROM else "yellow" if as_few < _RED_FROM else "red"
     return Exceptions(count, n * tail, float(bdtrc(count - 1, n, tail)) if count else 1.0, zone)
@@ -49,7 +53,7 @@ def are_rare(sample: TestedPairs) -> bool:
 def exact_p_value(sample: TestedPairs, statistic: float) -> float:
     """The chance of such a τ or more, if each pair is an exception by an independent draw."""
     n, tail = len(sample), _tail(sample)
-    height = statistic * np.sqrt(n * tail * (1 - tail)) * (1 - TOLERANCE)
+    height = statistic * np.sqrt(n * tail * (1 - tail)) * (1 - TOLERANCE) - TOLERANCE
     # The path is read after each distinct forecast. It is out if the count has left these bounds.
     ends = np.cumsum(np.unique(sample.forecast, return_counts=True)[1])
     least, most = np.floor(ends * tail - height) + 1, np.ceil(ends * tail + height) - 1
