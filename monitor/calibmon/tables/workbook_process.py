@@ -41,12 +41,19 @@ def _rows(sheet: Any) -> list[tuple[int, list[str]]]:
         if row.count("") < len(row)
     }
     # A cell that is merged down several rows has its value in the first only.
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in _merged(sheet):
         if left == right and left in rows.get(top, ()):
             for number in filter(rows.__contains__, range(top + 1, bottom + 1)):
                 rows[number][left] = rows[top][left]
     used = sorted(set().union(*rows.values()))
     return [(number, [row.get(at, "") for at in used]) for number, row in rows.items()]
+
+
+def _merged(sheet: Any) -> Any:
+    """Calamine knows none of an ODS file. Its newer releases raise for that, and older give None."""
+    with suppress(extras.load("python_calamine").CalamineError):
+        return sheet.merged_cell_ranges or ()
+    return ()
 
 
 def _text(cell: Any) -> str:
