@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 from tests.servers.alertmanager import Alertmanager, Webhook
-from tests.servers.calibmon import Service
+from tests.servers.calibmon import FORKED, Service
 from tests.servers.compose import config_of
+from tests.servers.kafka_group import Replicas, assignment, scaled_out
 from tests.servers.prometheus import Prometheus
 from tests.servers.tools import DEPLOY, wait_until
 
@@ -52,8 +53,42 @@ class Fleet:
             self.broker.send(topic, [json.dumps(part).encode() for part in parts])
 
 
-@pytest.fixture
-def stack(broker, tmp_path):
+class Alone:
+    """A single replica, which is killed and started again."""
+
+    def __init__(self, folder, settings):
+        self.replicas = [Service(folder / "calibmon", settings)]
+        self.start, self.kill = self.replicas[0].start, self.replicas[0].kill
+        self.recover = self.start
+
+    def judge(self):
+        return self.replicas[0]
+
+
+class Three:
+    """A group, whose judge is killed for good. It also reads the forecasts."""
+
+    def __init__(self, folder, settings):
+        settings["kafka"] |= scaled_out(6)
+        self._group = Replicas(folder, settings)
+        self.replicas = [Service(folder / f"r{k}", settings, command=FORKED) for k in range(3)]
+
+    def start(self):
+        self._group.settle(*(replica.start(wait=None) for replica in self.replicas))
+
+    def kill(self):
+        self.judge().kill()
+
+    def recover(self):
+        self._group.settle(*(replica for replica in self.replicas if replica.running()))
+
+    def judge(self):
+        [one] = [r for r in self.replicas if r.running() and 0 in assignment(r)["partitions"]]
+        return one
+
+
+@pytest.fixture(params=[Alone, Three])
+def stack(broker, tmp_path, request):
     """The Compose stack's rules and routes, with shorter intervals."""
     fleet, table = Fleet(broker), tmp_path / "teams.csv"
     table.write_text("variable,team\n" + "".join(f"{v},{team}\n" for v, team in TEAMS.items()))
@@ -61,24 +96,29 @@ def stack(broker, tmp_path):
     kafka |= {"bootstrap_servers": broker.live(), "group_id": fleet.topics[0]}
     monitors = [{"tags": "{station}/{variable}"}]
     settings = {"kafka": kafka, "monitors": monitors, "tags_file": str(table)}
+    calibmon = request.param(tmp_path, settings | {"http": {"metrics": "minimal"}})
     with ExitStack() as running:
-        start = running.enter_context
-        calibmon, webhook = Service(tmp_path / "calibmon", settings), Webhook(tmp_path / "webhook")
+        webhook = Webhook(tmp_path / "webhook")
         routes = config_of("alertmanager", {"webhook:8080": webhook.address})
         routes["route"] |= {"group_wait": "3s", "group_interval": "1s"}
         alertmanager = Alertmanager(tmp_path / "alertmanager", routes)
-        addresses = dict.fromkeys(("calibmon:9730", "localhost:9730"), calibmon.address)
-        config = config_of("prometheus", addresses | {"alertmanager:9093": alertmanager.address})
+        config = config_of("prometheus", {"alertmanager:9093": alertmanager.address})
         config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        config["scrape_configs"][0]["static_configs"] = [
+            {"targets": [one.address], "labels": {"status_url": one.url}}
+            for one in calibmon.replicas
+        ]
         prometheus = Prometheus(tmp_path / "prometheus", config)
         shutil.copy(DEPLOY / "prometheus/rules.yml", prometheus.folder)
-        calibmon.config["http"] = {"metrics": "minimal"}
-        for server in (webhook, alertmanager, prometheus, calibmon):
-            start(server)
+        for server in (webhook, alertmanager, prometheus):
+            running.enter_context(server)
+        for replica in calibmon.replicas:
+            running.push(replica)
+        calibmon.start()
         yield SimpleNamespace(fleet=fleet, calibmon=calibmon, prometheus=prometheus, hook=webhook)
 
 
-def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_a_restart(stack):
+def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_a_kill(stack):
     fleet, calibmon, prometheus = stack.fleet, stack.calibmon, stack.prometheus
 
     def pages():
@@ -106,7 +146,7 @@ def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_
     calibmon.kill()
     fleet.send(2, wrong=100)
     evaluated("up == 0")
-    calibmon.start()
+    calibmon.recover()
     evaluated("calibmon_problem == 200")
 
     assert stack.hook.alerts == [page]
@@ -114,7 +154,7 @@ def test_a_wrong_unit_that_spreads_over_200_streams_pages_its_team_once_despite_
     wait_until(lambda: pages()[-1]["status"] == "resolved", "the end of the page")
     assert [alert["status"] for alert in pages()] == ["firing", "resolved"]
     assert (pages()[1]["labels"], pages()[1]["startsAt"]) == (page["labels"], page["startsAt"])
-    [problem] = calibmon.http.get("/api/v1/problems").json()["problems"]
+    [problem] = calibmon.judge().http.get("/api/v1/problems").json()["problems"]
     assert (problem["id"], problem["streams"]) == (page["labels"]["problem"], 200)
     assert problem["scope"] in ({"variable": "load"}, {"team": "energy"})
     assert [one for one in stack.hook.alerts if one["labels"].get("problem")] == pages()

@@ -77,7 +77,8 @@ def test_a_problem_goes_into_a_group_and_comes_back(broker, tmp_path):
         service.config["kafka"] |= scaled_out(2)
         migrate("group")
         service.start()
-        assert service.scrape().value("calibmon_problems_enabled") == 0
+        assert service.scrape().total("calibmon_problem") == 2
+        service.wait_for(lambda _: problems(service) == [problem])
         service.stop()
 
         service.config["state_dir"] = str(tmp_path / "back")

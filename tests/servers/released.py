@@ -1,6 +1,7 @@
 """The earlier releases, as commands, for the tests of upgrades."""
 
 import io
+import os
 import subprocess
 import sys
 import tarfile
@@ -8,9 +9,12 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from tests.servers.calibmon import FORKED
 from tests.servers.tools import CACHE, ROOT, require, unavailable
 
 COMMITS = {"0.1": "f53eaa6", "0.2": "b4cc701"}
+# `make test-upgrade` installs each release here, with its own libraries.
+INSTALLED = os.environ.get("CALIBMON_RELEASES")
 
 
 def tree(release="0.1"):
@@ -36,6 +40,12 @@ def tree(release="0.1"):
 
 def command(release="0.1"):
     """In place of `python -m calibmon`."""
+    if INSTALLED:
+        return (str(Path(INSTALLED, release, "bin", "calibmon")),)
     paths = [str(tree(release) / root) for root in ("monitor", "kernels")]
     script = f"import sys; sys.path[:0] = {paths}; from calibmon.cli import main; main()"
     return sys.executable, "-c", script
+
+
+def current():
+    return command("current") if INSTALLED else FORKED

@@ -3,10 +3,11 @@
 import logging
 import time
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from kafka import TopicPartition, errors
 
+from calibmon.group import upgrade
 from calibmon.group.context import Context
 from calibmon.group.forwarder import Forwarder
 from calibmon.group.membership import Assignment, Membership
@@ -33,6 +34,7 @@ class Member:
         self._context, self._kafka, self._share = context, context.kafka, context.share
         self.active: dict[int, Shard] = {}  # known to be up to date under this assignment
         self._assignment: Assignment | None = None
+        self._company: upgrade.Company | None = None  # under this assignment
         self._loading: dict[int, tuple[Assignment, Future[Shard | None]]] = {}
         self._spans: dict[TopicPartition, Span] = {}  # of the active shards' records
         self._forwarded: list[Outgoing] = []
@@ -46,7 +48,7 @@ class Member:
             clients.callback(self._restorer.close)
             self._membership = Membership(self._kafka, context.assignor)
             clients.callback(self._membership.close)
-            self._forwarder = Forwarder(context, self._restorer.admin)
+            self._forwarder = Forwarder(context)
             clients.callback(self._forwarder.stop)
             self.close = clients.pop_all().close
 
@@ -88,11 +90,11 @@ class Member:
         for partition, fetched in chunks.items():
             shard = self.active[partition.partition]
             shard.consume(fetched, self._spans[partition], self._context.telemetry)
-        if survey := self._context.watcher.survey:
+        if (survey := self._context.watcher.survey) and (company := self._meet()):
             # 2. Put newly loaded shards to work.
-            self._activate(assignment)
+            self._activate(assignment, company)
             # 3. Decode the inputs that fall to this replica, and address them by series.
-            self._forwarded += self._forwarder.forward(survey, self.active)
+            self._forwarded += self._forwarder.forward(survey, self.active, company)
         return True
 
     def save(self) -> None:
@@ -114,7 +116,7 @@ class Member:
 
     def _reassign(self, assignment: Assignment | None) -> None:
         self._forwarder.stop()
-        self._assignment, self.active, self._spans = assignment, {}, {}
+        self._assignment, self._company, self.active, self._spans = assignment, None, {}, {}
         if assignment:  # until then the streams stay on show, as most of them will stay here
             self._restorer.wanted = assignment.numbers
             self._share.keep_only(assignment.numbers)
@@ -123,7 +125,13 @@ class Member:
             numbers = sorted(assignment.numbers)
             log.info("partitions assigned", extra={"partitions": numbers, "generation": generation})
 
-    def _activate(self, assignment: Assignment) -> None:
+    def _meet(self) -> upgrade.Company | None:
+        # A coordinator that is moving is asked again in a later round, which costs no rebalance.
+        with suppress(errors.RetriableError):
+            self._company = self._company or upgrade.meet(self._restorer.admin, self._kafka)
+        return self._company
+
+    def _activate(self, assignment: Assignment, company: upgrade.Company) -> None:
         shards, loaded = self._share.shards, []
         for number, (asked_under, result) in list(self._loading.items()):
             if result.done():
@@ -147,6 +155,8 @@ class Member:
                 self._read(
                     shard, span, offset, saved_epoch(shard.positions, shard.source, span, offset)
                 )
+                shard.begin(company.is_upgrading)
+                upgrade.follow(shard, company, survey.inputs())
         waiting = assignment.numbers - self.active.keys() - self._loading.keys()
         for number in sorted(waiting, key=lambda n: (n not in shards, n)):  # quick ones first
             self._loading[number] = assignment, self._restorer.submit(number, shards.get(number))

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, TopicPartition
 from kafka.structs import MemberState
 
 from calibmon.config.kafka import KafkaSettings
 from calibmon.sources.kafka.chunks import Chunk
 from calibmon.sources.kafka.clients import connect
-from calibmon.sources.kafka.consumer import ChunkConsumer
-from calibmon.sources.kafka.patches import forget_coordinators
+from calibmon.sources.kafka.consumer import FETCH_BYTES, ChunkConsumer
 from calibmon.state import versions
 
 
@@ -33,6 +32,8 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             client_id=versions.client_id(),
             group_id=kafka.group_id,
             partition_assignment_strategy=[assignor],
+            # The judge's partition also carries what all the others tell it.
+            max_partition_fetch_bytes=8 * FETCH_BYTES,
             session_timeout_ms=session,
             heartbeat_interval_ms=min(1000, session // 6),
         )
@@ -71,13 +72,3 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def _current(self) -> Assignment | None:
         stable = self._consumer.group_metadata().state == MemberState.STABLE
         return self._assignment if stable else None
-
-
-def oldest_format(admin: Any, kafka: KafkaSettings) -> int:
-    """The newest format that every member of the group can read."""
-    forget_coordinators(admin)
-    group = admin.describe_groups([kafka.group_id])[kafka.group_id]
-    if group["error"]:
-        raise errors.CoordinatorNotAvailableError(group["error"])
-    formats = [versions.of_client(member["client_id"]) for member in group["members"]]
-    return min([versions.NEWEST, *formats])

@@ -12,6 +12,7 @@ from calibmon.config.settings import Settings
 from calibmon.group.loader import Loader
 from calibmon.group.routing import READS, partition_of
 from calibmon.group.shard import HEAD, Shard
+from calibmon.group.telling import JUDGE
 from calibmon.group.topics import ensure_topics, wanted
 from calibmon.group.writer import Outgoing, Writer
 from calibmon.model.records import SIDES
@@ -54,7 +55,7 @@ def to_group(settings: Settings, kafka: KafkaSettings) -> int:
             for number in numbers:
                 shard = Shard(settings, number, {})
                 shard.ledger.adopt(whole.export(series[number]))
-                if number == 0:
+                if number == JUDGE:
                     shard.ledger.adopt_documents(whole)
                 for side in SIDES:
                     if READS[side] == number:
@@ -83,7 +84,7 @@ def to_single(settings: Settings, kafka: KafkaSettings) -> int:
                 for chunks in loader.read(shard.source, offset):
                     shard.consume(chunks, span, telemetry)
             whole.adopt(shard.ledger.export(shard.ledger.engine.series()))
-            if number == 0:
+            if number == JUDGE:
                 whole.adopt_documents(shard.ledger)
             for side in SIDES:
                 if READS[side] == number:

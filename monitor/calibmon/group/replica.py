@@ -165,20 +165,21 @@ class Replica(Worker):
 
     def _serve(self, member: Member) -> None:
         self._member = member
-        while not self._stop.is_set():
+        last = False
+        while not last:
             self._beat()
-            began = time.monotonic()
+            began, last = time.monotonic(), self._stop.is_set()
             self._housekeeping.check()
             assigned = member.work()
             calls = self._inbox.take_calls()
             try:
                 if assigned:
-                    self._finish_round(member, calls)
+                    self._finish_round(member, calls, last)
             finally:
                 refuse(calls, self.unready() or MOVING)
             self._waiting = member.unready()
             self._tell_if_stalled()
-            if assigned:
+            if assigned and not self._stop.is_set():
                 self._inbox.wait(began + ROUND - time.monotonic())
 
     def _tell_if_stalled(self) -> None:
@@ -196,9 +197,11 @@ class Replica(Worker):
     def _ledgers(self) -> list[Shard]:
         return list(self._member.active.values()) if self._member else []
 
-    def _finish_round(self, member: Member, calls: list[Call]) -> None:
+    def _finish_round(self, member: Member, calls: list[Call], last: bool) -> None:
         answers = self._write(calls)
         self._tend()
+        for shard in self._ledgers():
+            shard.tend_problems(self._tags, not self.unready(), last)
         try:
             member.save()
         except Exception:

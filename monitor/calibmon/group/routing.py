@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calibmon.group.messages import LARGEST_MESSAGE
 from calibmon.model.records import Batch, Side, series_of
 from calibmon.state.format import pack_batch
-
-LARGEST_MESSAGE = 900_000  # brokers take 1 MiB by default
 
 # One replica reads all of an input topic, since only so can its partitions be put in order.
 # A topic that holds both sides counts as one of forecasts.

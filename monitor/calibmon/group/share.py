@@ -6,7 +6,9 @@ from itertools import accumulate, chain
 import numpy as np
 
 from calibmon.group.shard import Shard
+from calibmon.group.telling import JUDGE
 from calibmon.model.records import SIDES
+from calibmon.results.problems import Problems
 from calibmon.results.snapshot import Snapshot
 
 
@@ -40,5 +42,6 @@ class Share:
         windows["stream"] += firsts.repeat([len(part.windows) for part in parts]) if parts else 0
         pending = {side: sum(part.pending[side] for part in parts) for side in SIDES}
         reports = np.concatenate([Snapshot().reports, *(part.reports for part in parts)])
-        self._whole, self._parts = Snapshot(streams, windows, pending, reports), parts
+        problems = self.shards[JUDGE].snapshot.problems if JUDGE in self.shards else Problems()
+        self._whole, self._parts = Snapshot(streams, windows, pending, reports, problems), parts
         return self._whole

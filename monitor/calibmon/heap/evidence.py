@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from calibmon.heap.memory import Memory
 from calibmon.model.records import Floats
-from calibmon_kernels.evidence import LOG_ROWS, WIDTH, retell
+from calibmon_kernels.evidence import LOG_ROWS, retell
+from calibmon_kernels.evidence import WIDTH as WIDTH
 
 _MOST_RETOLD = 250_000  # rows at a time
 

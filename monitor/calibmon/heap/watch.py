@@ -33,7 +33,7 @@ from calibmon_kernels.watch.layout import (
 # A stream that has a watch keeps at least so many pairs, within which their order cannot matter.
 LEAST_HORIZON = 730
 
-_INCIDENT, _READING = np.dtype(layout.Incident), np.dtype(reading.Reading)
+_INCIDENT, READING = np.dtype(layout.Incident), np.dtype(reading.Reading)
 _NO_TRACE, _NO_READINGS = np.empty((0, horizon.TRACE_WORDS)), np.empty(0)
 # By whether the stream has probabilities, and by fault.
 _CAUSE_CODES = np.array(
@@ -62,7 +62,7 @@ def close_watch(memory: Memory, at: int) -> None:
 
 def read(memory: Memory, streams: NDArray[np.int64]) -> NDArray[np.void]:
     """A `Reading` of each stream, after its watch has been brought up to date."""
-    rows = np.zeros(len(streams), _READING)
+    rows = np.zeros(len(streams), READING)
     memory.make_room(min(len(streams), 1000) * WATCH_WORDS)  # for those that have had late pairs
     reading.visit(memory.words, streams, reading.READ, 0.0, rows.view(np.float64), _NO_TRACE)
     return rows

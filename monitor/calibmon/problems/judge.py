@@ -1,11 +1,12 @@
 """Turns the findings about a fleet into problems, one for each cause, and ends them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calibmon.model.records import SECOND, SIDES, Floats, Side, StreamKey
 from calibmon.problems import attribution, broken, changes, wording
@@ -22,9 +23,6 @@ from calibmon.tags import Tags
 from calibmon_kernels.watch.constants import DAY, GROSS
 from calibmon_kernels.watch.parameters import LEAST_GRACE, LONGEST_RELAPSE, RELAPSE_STEPS
 
-if TYPE_CHECKING:
-    from calibmon.engine import Engine
-
 # The budget goes in equal parts to the checks, to missing data, to the pools and to lone streams.
 _PARTS = 4
 _RELEARNED = 366 * DAY  # enough to meet every season
@@ -33,12 +31,23 @@ _MEMBERS_KEPT = 100  # of a problem that has ended
 _FULL_HEARING = Hearing()
 
 
+class Witness(Protocol):
+    """What a judge asks of the streams. `Engine` says what each method means."""
+
+    def readings(self) -> tuple[Sequence[StreamKey], NDArray[np.void]]: ...
+    def keep_evidence(self, wanted: bool) -> None: ...
+    def unread_pairs(self) -> int: ...
+    def evidence(self) -> Floats: ...
+    def held_evidence(self, after: float) -> Iterator[Floats | None]:
+        """None stands for a part that is still on its way."""
+
+
 class Judge:
     """Call `look` after the engine has taken records, and now and then without any."""
 
     def __init__(
         self,
-        engine: "Engine",
+        engine: Witness,
         budget: float,
         tags: Tags,
         stored: StoredProblems | None = None,
@@ -55,6 +64,7 @@ class Judge:
         self._waiting = [record for record in stored.records if record.ended is None]
         self._cases: list[Case] = []
         self._relearned = 0
+        self._relearning: Iterator[bool] | None = None
         self.revision = 0  # it rises whenever a problem comes, grows, pages or ends
         self.next_look = math.inf  # epoch seconds at which records may be missing by then
         engine.keep_evidence(True)
@@ -86,9 +96,16 @@ class Judge:
             self._take(broken.incident_findings(fleet, changed))
         self._finish()
 
-    def relearn(self) -> None:
-        """Pool the pairs that the streams hold, for cohorts that have missed their history."""
-        fleet, fresh = self._fleet, Pools()
+    def relearn(self) -> bool:
+        """Pool the pairs that the streams hold, for cohorts that have missed their history.
+
+        Returns False while it waits for a group's pairs. Call it again then.
+        """
+        self._relearning = self._relearning or self._pool_held_pairs()
+        return next(self._relearning)
+
+    def _pool_held_pairs(self) -> Iterator[bool]:
+        fleet, fresh, missed = self._fleet, Pools(), self.pools.missed
         fresh.arrange(fleet.keys, fleet.labels, self.pools.paces, [])
 
         def close(pool: Pool) -> None:
@@ -97,9 +114,14 @@ class Judge:
         newest = fleet.readings["newest"][self.pools.paces > 0]
         after = np.median(newest) - _RELEARNED if len(newest) else math.inf
         for rows in self._engine.held_evidence(after):
-            fresh.feed(_sound(rows, fleet, broken.doubted(fleet)), fleet.readings, close)
+            if rows is None:
+                yield False
+            else:
+                fresh.feed(_sound(rows, fleet, broken.doubted(fleet)), fleet.readings, close)
         self.pools.adopt(fresh)
-        self._relearned += 1
+        self.pools.missed -= missed
+        self._relearned, self._relearning = self._relearned + 1, None
+        yield True
 
     def has_open(self) -> bool:
         return bool(self._cases or self._waiting)
@@ -166,7 +188,7 @@ class Judge:
         if is_other or self.pools.is_out_of_step(fleet.steps):
             past: list[Learned] = self._learned or self.pools.learned()
             self.pools.arrange(keys, fleet.labels, paces_for(keys, fleet.steps, past), past)
-            self._learned = []
+            self._learned, self._relearning = [], None
         return fleet
 
     def _held(self, kind: str) -> Mask:

@@ -143,7 +143,6 @@ class Pools:
             pool.limits_last = 0
             if theirs.open >= pool.open:
                 pool.open, self._on_time[span] = theirs.open, other._on_time.get(span, (0, 0))
-        self.missed = 0
 
 
 def paces_for(keys: Sequence[StreamKey], steps: Floats, past: list[Learned]) -> Floats:

@@ -3,11 +3,11 @@
 import logging
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from calibmon.config.settings import Settings
 from calibmon.display.formats import time_text
-from calibmon.model.records import SECOND, StreamKey
+from calibmon.model.records import SECOND, Side, StreamKey
 from calibmon.results.problems import Problem, Problems
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.publisher import CHEAP
@@ -15,7 +15,7 @@ from calibmon.tags import Tags
 from calibmon.telemetry.logs import Throttle
 
 if TYPE_CHECKING:
-    from calibmon.problems import Judge
+    from calibmon.problems.judge import Judge, Witness
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +31,29 @@ SHARE = 0.1
 MOST_UNREAD = 1_000_000  # pairs, which bounds the evidence that waits
 
 
+class Watched(Protocol):
+    """The streams that are judged: one ledger's, or a whole group's."""
+
+    changed_since_look: bool
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all of them are known yet."""
+
+    @property
+    def caught_up(self) -> dict[Side, float]: ...
+
+    @property
+    def witness(self) -> "Witness": ...
+
+
 class Judging:
     """For the engine's thread only."""
 
-    def __init__(self, live: LiveLedger) -> None:
-        self._live, self._throttle = live, Throttle(log, lines=60)
+    def __init__(self, live: LiveLedger, streams: Watched | None = None) -> None:
+        """The problems are stored in `live`, whose streams are judged unless others are given."""
+        self._live, self._streams = live, streams or live
+        self._throttle = Throttle(log, lines=60)
         self._judge: Judge | None = None
         self.problems = Problems()
         self._listening_since = self._tended_at = time.time()
@@ -50,9 +68,9 @@ class Judging:
         if not ready or now > self._tended_at + AWAY:
             self._listening_since = now
         self._tended_at = now
-        self._has_news |= self._live.changed_since_look
-        self._live.changed_since_look = False
-        if judge := self._configure(settings, tags):
+        self._has_news |= self._streams.changed_since_look
+        self._streams.changed_since_look = False
+        if (judge := self._configure(settings, tags)) and self._streams.is_whole:
             try:
                 self._go_on(judge, now, last)
             except Exception:
@@ -64,7 +82,7 @@ class Judging:
 
     def _go_on(self, judge: "Judge", now: float, last: bool) -> None:
         is_due = self._has_news or now > judge.next_look or bool(judge.pools.missed)
-        is_urgent = last or self._live.ledger.engine.unread_pairs() > MOST_UNREAD
+        is_urgent = last or self._streams.witness.unread_pairs() > MOST_UNREAD
         if is_urgent or (is_due and time.monotonic() >= self._rest_until):
             self._look(judge, now)
         self._save(judge, last)
@@ -72,7 +90,7 @@ class Judging:
             self.problems = replace(self.problems, racing=not self.problems.racing)
 
     def _stop(self) -> None:
-        self._live.ledger.engine.keep_evidence(False)
+        self._streams.witness.keep_evidence(False)
         self._judge, self.problems = None, Problems()
 
     def accept(self, keys: list[StreamKey]) -> list[StreamKey]:
@@ -98,7 +116,7 @@ class Judging:
         if judge is None:
             stored = ledger.document("problems", StoredProblems)
             learned = ledger.document("cohorts", list[StoredPool]) or []
-            judge = self._judge = Judge(ledger.engine, budget, tags, stored, learned)
+            judge = self._judge = Judge(self._streams.witness, budget, tags, stored, learned)
             self.problems, self._has_news = judge.problems(), True
             self._saved = judge.revision, None
         self._has_news |= judge.tags is not tags
@@ -109,13 +127,12 @@ class Judging:
         from calibmon.problems.broken import Hearing
 
         began, revision = time.thread_time(), judge.revision
-        until = {side: mark * SECOND for side, mark in self._live.caught_up.items()}
+        until = {side: mark * SECOND for side, mark in self._streams.caught_up.items()}
         missed = judge.pools.missed
         judge.look(now, Hearing(self._listening_since * SECOND, until))
         if judge.pools.missed != missed:
             self._missed_at = now
-        elif missed and now > self._missed_at + 1:  # the history seems to be complete
-            judge.relearn()
+        elif missed and now > self._missed_at + 1 and judge.relearn():  # once history has paused
             log.info("cohorts relearned")
         judge.forget(now - KEPT)
         if self._has_news and judge.newest_of_history() < (now - RECENT) * SECOND:
@@ -129,7 +146,7 @@ class Judging:
 
     def _save(self, judge: "Judge", last: bool) -> None:
         """A problem is stored before it is shown. What the pools have learned can wait a little."""
-        ledger, began = self._live.ledger, time.thread_time()
+        began = time.thread_time()
         revision, progress = self._saved
         is_news = revision != judge.revision  # a problem and its evidence must stay in step
         is_due = (
@@ -137,10 +154,10 @@ class Judging:
         ) and progress != judge.progress()
         if is_news or (is_due and judge.has_open()):
             if (stored := judge.stored()).totals != dict.fromkeys(stored.totals, 0):
-                ledger.put_document("problems", stored)
+                self._live.put_document("problems", stored)
             revision = judge.revision
         if is_due and (learned := judge.learned()):
-            ledger.put_document("cohorts", learned)
+            self._live.put_document("cohorts", learned)
             progress, cost = judge.progress(), time.thread_time() - began
             self._save_at = time.monotonic() + max(SAVE_EVERY, cost / SHARE**2)
         self._saved = revision, progress

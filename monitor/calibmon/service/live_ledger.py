@@ -21,6 +21,7 @@ from calibmon.telemetry import Telemetry
 from calibmon.telemetry.logs import Throttle
 
 if TYPE_CHECKING:
+    from calibmon.engine import Engine
     from calibmon.state.ledger import Ledger
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,8 @@ _throttle = Throttle(log, lines=60)
 
 
 class LiveLedger:
+    is_whole = True  # see `Watched`
+
     def __init__(self, ledger: "Ledger", settings: Settings) -> None:
         self.ledger, self.settings = ledger, settings
         unknown = dict.fromkeys(SIDES, -math.inf if settings.kafka else math.inf)
@@ -42,6 +45,13 @@ class LiveLedger:
     def caught_up(self) -> dict[Side, float]:
         """For each side, an epoch time: all that Kafka held by then has been applied."""
         return {side: min(marks[side] for marks in self._marks.values()) for side in SIDES}
+
+    @property
+    def witness(self) -> "Engine":
+        return self.ledger.engine
+
+    def put_document(self, name: str, document: object) -> None:
+        self.ledger.put_document(name, document)
 
     def apply(
         self, batches: Sequence[Batch], origin: Callable[[int, int], str], telemetry: Telemetry

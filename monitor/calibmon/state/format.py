@@ -124,7 +124,3 @@ def newer(sign: str) -> StateError:
 
 def pack_batch(batch: Batch) -> bytes:
     return seal(StoredBatch.of(batch), None, versions.of_batch(batch))[0]
-
-
-def unpack_batch(packed: bytes) -> Batch:
-    return unseal("a packed batch", {0: packed}.get, StoredBatch).batch()

@@ -35,8 +35,10 @@ _KNOWN_TO_FORMAT_2 = {
 _DISPENSABLE = {
     "StoredBatch": "words caught_up",
     "SeriesCheckpoint": "last_record evicted rhythm",
-    "StreamCheckpoint": "evicted watch_fields rhythm",
+    "StreamCheckpoint": "evicted watch_fields rhythm months",
 }
+# The cohorts' past is learned again from the pairs, and an older member leaves the other as it is.
+_DISPENSABLE_DOCUMENTS = {"cohorts", "reread"}
 _CLIENT = "calibmon"
 
 
@@ -75,8 +77,8 @@ def of_fields(*parts: msgspec.Struct) -> int:
 
 
 def of_further(names: Iterable[str]) -> int:
-    """Of documents about no single series. The cohorts' past is learned again from the pairs."""
-    return 3 if set(names) - {"cohorts"} else 1
+    """Of documents about no single series."""
+    return 3 if set(names) - _DISPENSABLE_DOCUMENTS else 1
 
 
 def readable(batch: Batch, version: int) -> Batch:

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibmon.group.routing import LARGEST_MESSAGE, partition_of, route
+from calibmon.group.messages import LARGEST_MESSAGE, unpack
+from calibmon.group.routing import partition_of, route
 from calibmon.model.records import Batch, StreamKey, series_of
-from calibmon.state.format import unpack_batch
 
 SERIES = st.sampled_from(["a", "b", "bremen/t2m", "é", "e"])
 TARGETS = SERIES | SERIES.map(lambda series: StreamKey(series, "m", "mean"))
@@ -26,7 +26,7 @@ def test_the_partition_of_a_series_never_changes():
 def test_each_row_goes_once_and_in_order_to_the_partition_of_its_series(rows, partitions):
     arrived = {}
     for number, message in route(batch_of(rows), partitions):
-        part = unpack_batch(message)
+        part = unpack(message).batch()
         for target, value in zip(part.target, part.value, strict=True):
             arrived.setdefault(number, []).append((part.targets[target], value))
     expected = {}
@@ -39,5 +39,5 @@ def test_a_large_batch_is_cut_into_messages_that_a_broker_takes():
     ids = [f"{i:0256d}" if i < 9000 else "" for i in range(60_000)]
     messages = [message for _, message in route(batch_of(["a"] * len(ids), ids), 2)]
     assert max(map(len, messages)) <= LARGEST_MESSAGE
-    whole = Batch.concatenate(list(map(unpack_batch, messages)))
+    whole = Batch.concatenate([unpack(message).batch() for message in messages])
     assert (whole.ids, whole.value.tolist()) == (ids, list(range(len(ids))))

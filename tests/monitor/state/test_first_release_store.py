@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 
 from calibmon.config import Settings
+from calibmon.group.messages import unpack
 from calibmon.model.records import StreamKey
-from calibmon.state.format import pack_batch, unpack_batch
+from calibmon.state.format import pack_batch
 from calibmon.state.ledger import Ledger
 from calibmon.state.store import FILE_NAME, Store
 from tests.feeding import batch
@@ -124,7 +125,7 @@ def test_it_refuses_what_it_would_misread(folder, record, monitor):
 )
 def test_a_batch_bears_the_oldest_format_that_reads_it(key, value, version):
     packed = pack_batch(batch([(key, 0, value)]))
-    assert (packed[2], unpack_batch(packed).targets) == (version, [key])
+    assert (packed[2], unpack(packed).targets) == (version, [key])
 
 
 def die_in_the_first_save(folder, statement):

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 from calibmon import reliability_test
 from calibmon.engine import Engine
+from calibmon.group.messages import unpack
 from calibmon.model.records import StreamKey, series_of
 from calibmon.state import ledger as ledger_module
-from calibmon.state.format import StateError, pack_batch, unpack_batch
+from calibmon.state.format import StateError, pack_batch
 from calibmon.state.ledger import Ledger
 from tests.feeding import batch, paired, rows, settings
 from tests.monitor.engine.scenarios import KEYS, records, traffic
@@ -196,7 +197,7 @@ def test_a_gap_in_the_journal_and_a_newer_format_are_named():
 @given(st.lists(records(), max_size=20))
 def test_a_packed_batch_comes_back_the_same(sent):
     ours = batch(sent)
-    theirs = unpack_batch(pack_batch(ours))
+    theirs = unpack(pack_batch(ours)).batch()
     assert (theirs.targets, theirs.ids, theirs.basis) == (ours.targets, ours.ids, None)
     for column in ("target", "time", "value", "interval"):
         np.testing.assert_array_equal(getattr(theirs, column), getattr(ours, column))

@@ -54,6 +54,15 @@ def saved_offsets(positions: Positions, spans: Spans) -> dict[TopicPartition, in
     return offsets
 
 
+def earlier(positions: Positions, than: Positions) -> dict[str, str]:
+    """Those that lie before the others of the same partition. There must be no epochs in them."""
+
+    def offset(saved: str) -> int:
+        return int(saved.partition("@")[0])
+
+    return {key: at for key, at in positions.items() if offset(at) < offset(than.get(key, at))}
+
+
 def of_topic(positions: Positions, topic: str) -> dict[str, str]:
     return {key: value for key, value in positions.items() if key.startswith(f"kafka:{topic}:")}
 
