@@ -50,7 +50,7 @@ def _rows(sheet: Any) -> list[tuple[int, list[str]]]:
 
 
 def _merged(sheet: Any) -> Any:
-    """Calamine knows none of an ODS file. Its newer releases raise for that, and older give None."""
+    """For an ODS file, newer releases of calamine raise, and older ones give None."""
     with suppress(extras.load("python_calamine").CalamineError):
         return sheet.merged_cell_ranges or ()
     return ()
