@@ -9,6 +9,7 @@ From the bottom up:
     pairs, residuals                 a stream's pairs in time order, and what each adds to a test
     overlap, screening, window       the sums of the test, kept up to date without wild pairs
     variance, testability, scores    what is read from those sums
+    months                           sums of the pairs that have left, for reports
     threshold, alert, stream         τ against its thresholds, as pairs come and go
     checks, watch                    find incidents; each has a list of its own
     rhythm, evidence                 what the problems need: when a feed is due, and each new pair

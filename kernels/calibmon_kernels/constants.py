@@ -9,6 +9,8 @@ ABOVE, AT_LEAST, BELOW, AT_MOST, EQUAL = range(5)
 FIRST_CODE = 2.0**400
 # In microseconds. A forecast that is valid further ahead of the clock than this cannot be verified.
 FURTHEST_AHEAD = 366 * 86_400e6
+# A quantile or a bound that is this far out stands for an infinite one.
+UNBOUNDED = 1e100
 
 # Why a window is not testable.
 TESTABLE, TOO_FEW_PAIRS, TOO_SHORT_FOR_OVERLAP, TOO_FEW_EVENTS, TOO_FEW_WET_CASES = range(5)

@@ -24,6 +24,7 @@ from calibmon_kernels.layout import (
     series_at,
     stream_at,
 )
+from calibmon_kernels.months import add_late
 from calibmon_kernels.pairs import FORECAST, OBSERVED, UPPER, row_at, time_at
 from calibmon_kernels.report import trace_stream
 from calibmon_kernels.stream import insert, judge_windows, remove
@@ -404,6 +405,8 @@ def _replace(
             if has_id and not (changed or isnan(verified_at)):
                 _compare_times(heap, stream, verified_at - time)
             changed = True
+        else:
+            add_late(heap, stream, pair)
     if changed:
         judge_windows(heap, at)
         for index in range(stream.windows):

@@ -58,6 +58,7 @@ class Stream(Struct):
 
     sibling: int  # the next stream of the series
     watch: int  # its incident watch
+    months: int  # the sums of the pairs that have left; see months.py
     pending: Queue
     # Pairs in time order, at the positions from `first` up to `end`.
     first: int
@@ -184,7 +185,7 @@ EVICTED = _after(HELD, STATES)  # and how many have been pushed out of it
 PATH = _after(EVICTED, STATES)  # a node and a slot in it, from a root down to a leaf
 FREE_LISTS = _after(PATH, 2 * TALLEST_TREE)
 PROBE = _after(FREE_LISTS, 1 + EXACT_CLASSES + 4 * LARGEST_BLOCK)  # the case that is looked for
-SCRATCH = _after(PROBE, CASE_WORDS + -(-LONGEST_ID // ID_DIGITS))  # for regrouping nodes
+SCRATCH = _after(PROBE, CASE_WORDS + -(-LONGEST_ID // ID_DIGITS))  # for nodes, and sums
 INTERVAL = _after(SCRATCH, NODE_ROWS * SPAN)  # of the forecast at hand
 NEAREST = _after(INTERVAL, INTERVAL_WORDS)  # of the verification at hand
 FIRST_BLOCK = _after(NEAREST, NEAREST_WORDS)

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon_kernels import cases, pairs
+from calibmon_kernels.allocator import release
 from calibmon_kernels.cases import ID_BASE
 from calibmon_kernels.jit import kernel
 from calibmon_kernels.layout import CASE_WORDS, ID_DIGITS, case_at, stream_at
+from calibmon_kernels.months import MONTHS_WORDS
 from calibmon_kernels.stream import judge_windows
 from calibmon_kernels.structs import Floats, as_heap
 from calibmon_kernels.window import fill_window, free_window, window_of
@@ -103,7 +105,7 @@ def load_pairs(words: Floats, at: int, table: Floats, text: Text, bounds: Offset
 
 @kernel
 def empty_stream(words: Floats, at: int) -> None:
-    """Free its pairs and all that its windows hold."""
+    """Free its pairs, its months and all that its windows hold."""
     heap = as_heap(words)
     stream = stream_at(heap, at)
     for position in range(stream.first, stream.end):
@@ -111,5 +113,7 @@ def empty_stream(words: Floats, at: int) -> None:
         if case:
             cases.free(heap, case)
     pairs.free_pages(heap, stream)
+    if stream.months:
+        release(heap, stream.months, MONTHS_WORDS)
     for index in range(stream.windows):
         free_window(heap, window_of(heap, at, index))

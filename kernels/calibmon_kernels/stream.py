@@ -2,7 +2,7 @@
 
 from math import inf
 
-from calibmon_kernels import cases, pairs, screening
+from calibmon_kernels import cases, months, pairs, screening
 from calibmon_kernels.alert import judge
 from calibmon_kernels.jit import inline, inner
 from calibmon_kernels.layout import stream_at
@@ -36,6 +36,8 @@ def insert(
         if stream.floored:
             pairs.drop_first(heap, stream)
         stream.floored = 1
+        if stream.series:  # a rolling test has none, and no report
+            months.add(heap, stream, pairs.row_at(heap, stream, stream.first), 1)
 
 
 @inner

@@ -12,12 +12,13 @@ from calibmon.config.settings import Settings
 from calibmon.engine import bounds, editing, refusing, words
 from calibmon.engine.maturing import Maturing
 from calibmon.engine.preparing import Prepared, prepare
-from calibmon.heap import queues, readout, transfer, waiting, watch
+from calibmon.heap import months, queues, readout, transfer, waiting, watch
 from calibmon.heap.checkpoints import SeriesCheckpoint, Trim
 from calibmon.heap.intake import Joined, join
 from calibmon.heap.registry import Registry
 from calibmon.incidents.incident import Incident, IncidentTrace
 from calibmon.model.records import SECOND, Batch, Floats, Rejection, Side, StreamKey, series_of
+from calibmon.results.periods import Period, Stored
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.stats.finding import Finding
 
@@ -131,6 +132,10 @@ class Engine:
     def pairs(self, key: StreamKey) -> Pairs | None:
         found = self.registry.find(key)
         return readout.pairs(self.registry, found) if found else None
+
+    def stored(self, keys: Iterable[StreamKey], periods: Sequence[Period]) -> Stored:
+        """What a report needs of these streams, as far as they still exist."""
+        return months.stored(self.registry, [key for key in keys if key in self.registry], periods)
 
     def lacks_setting(self, key: StreamKey) -> bool:
         """Whether its records look as if its monitor needs another setting."""

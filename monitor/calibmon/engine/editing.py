@@ -13,6 +13,7 @@ from calibmon.heap.checkpoints import (
     StreamCheckpoint,
     WindowCheckpoint,
 )
+from calibmon.heap.months import months_since
 from calibmon.model.outcomes import class_value, is_word
 from calibmon.model.records import StreamKey
 
@@ -35,7 +36,7 @@ def _reset(stream: StreamCheckpoint, since: float) -> StreamCheckpoint:
         for w in stream.windows
     ]
     fresh = with_records(stream, floored, pairs, pending, windows)
-    return replace(fresh, since=since)
+    return replace(fresh, since=since, months=months_since(stream.months, since))
 
 
 def recode(series: SeriesCheckpoint, outcomes: Mapping[str, float]) -> SeriesCheckpoint:

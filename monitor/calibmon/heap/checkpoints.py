@@ -107,6 +107,7 @@ class StreamCheckpoint(msgspec.Struct, omit_defaults=True, gc=False):
     watch_fields: dict[str, bytes] = {}  # without any, the incident watch learns from the pairs
     accepted: bool = False  # someone has accepted what it does, which its pairs cannot tell
     rhythm: dict[str, bytes] = {}
+    months: bytes = b""  # sums of the pairs that have left; see months.py
 
 
 class SeriesCheckpoint(msgspec.Struct, gc=False):

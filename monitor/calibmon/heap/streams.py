@@ -11,6 +11,7 @@ from calibmon.heap.window_state import windows_of as windows_of
 from calibmon.model.kinds import KINDS, Kind
 from calibmon.model.records import Floats
 from calibmon_kernels.layout import Stream
+from calibmon_kernels.months import MONTHS_WORDS
 from calibmon_kernels.pairs import BASIS, WIDEST
 from calibmon_kernels.watch.layout import HORIZON_WORDS
 from calibmon_kernels.window_layout import Rule
@@ -42,6 +43,6 @@ def add_stream(memory: Memory, blank: Floats) -> int:
     at = memory.allocate(len(blank))
     memory.words[at : at + len(blank)] = blank
     stream, header = memory.view(Stream, at), memory.header
-    rest = 3 * stream.pages + (WIDEST << stream.shift) + HORIZON_WORDS + LEAST_MARGIN
+    rest = 3 * stream.pages + (WIDEST << stream.shift) + HORIZON_WORDS + MONTHS_WORDS + LEAST_MARGIN
     header.margin = max(header.margin, stream.windows * WINDOW_MARGIN + rest)
     return at

@@ -17,6 +17,7 @@ from calibmon.heap.checkpoints import (
 )
 from calibmon.heap.intake import join
 from calibmon.heap.memory import Memory
+from calibmon.heap.months import dump_months, load_months
 from calibmon.heap.registry import Registry
 from calibmon.heap.stored_watch import RHYTHM, dump_watch, load_rhythm, load_watch
 from calibmon.heap.window_state import TREE_WORDS, dump_windows, load_windows
@@ -96,6 +97,7 @@ def _dump_stream(registry: Registry, key: StreamKey) -> StreamCheckpoint:
         watch_fields=fields,
         accepted="Horizon.accepted" in fields,
         rhythm=RHYTHM.dump(memory.words, at + STREAM_RHYTHM),
+        months=dump_months(memory, at),
     )
 
 
@@ -189,6 +191,7 @@ def _load_stream(registry: Registry, saved: StreamCheckpoint, monitor: MonitorSe
     stream.pending.evicted += saved.evicted
     storage.load_pairs(memory.words, at, table, text, bounds)
     del stream
+    load_months(memory, at, saved.months, rows.column(0)[0] if saved.floored else -math.inf)
     load_rhythm(memory, at, saved.rhythm, table[0])
     if monitor.incidents and (saved.watch or saved.watch_fields or held >= WATCHED_FROM):
         load_watch(memory, at, saved.watch_fields, saved.watch, table[0].max(initial=-math.inf))

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from calibmon.config.settings import Settings
 from calibmon.model.records import Batch, Rejection, StreamKey
+from calibmon.results.periods import Period, Stored
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 
 
@@ -52,6 +53,9 @@ class Backend(Protocol):
     def status(self, key: StreamKey) -> Future[StreamStatus | None]: ...
 
     def pairs(self, key: StreamKey) -> Future[Pairs | None]: ...
+
+    def stored(self, keys: Sequence[StreamKey], periods: Sequence[Period]) -> Future[list[Stored]]:
+        """What a report needs of those of these streams that are held, in any number of parts."""
 
     def remove(self, key: StreamKey) -> Future[bool]:
         """Forgets a stream, durably. False if there is none of that name."""

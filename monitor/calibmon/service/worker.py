@@ -14,6 +14,7 @@ from calibmon.config import ConfigError, Settings
 from calibmon.config.doubts import doubts, hidden_streams
 from calibmon.config.reloading import reread
 from calibmon.model.records import SECOND, StreamKey
+from calibmon.results.periods import Period, Stored
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.service.backend import Reloaded, UnavailableError
 from calibmon.service.inbox import Call, Delivery, Inbox
@@ -63,6 +64,11 @@ class Worker(ABC):
 
     def pairs(self, key: StreamKey) -> Future[Pairs | None]:
         return self._ask(key, lambda live: live.ledger.engine.pairs(key))
+
+    def stored(self, keys: Sequence[StreamKey], periods: Sequence[Period]) -> Future[list[Stored]]:
+        return self._call(
+            lambda: [live.ledger.engine.stored(keys, periods) for live in self._ledgers()]
+        )
 
     def remove(self, key: StreamKey) -> Future[bool]:
         return self._call(lambda: bool(self._change([key], LiveLedger.remove)), writes=True)
