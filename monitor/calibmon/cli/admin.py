@@ -46,7 +46,7 @@ def export(
         query = stream | ({"window": str(window)} if window else {})
         pieces = client.download("/api/v1/stream/pairs", query)
         if output:
-            _write_whole(output, pieces, force)
+            write_whole(output, pieces, force)
         elif sys.stdout.isatty():
             sys.stdout.writelines(_for_a_terminal(pieces))
         else:
@@ -66,7 +66,7 @@ def backup(
     To restore it, put the file in an empty `state_dir` as `calibmon.db`.
     """
     with Client(url, token_file, ca_file) as client:
-        _write_whole(file, client.download("/api/v1/backup"), force)
+        write_whole(file, client.download("/api/v1/backup"), force)
     typer.echo(f"Wrote {file} ({file.stat().st_size:,} bytes).", err=True)
 
 
@@ -104,7 +104,7 @@ def _for_a_terminal(csv: Iterable[bytes]) -> Iterator[str]:
             yield '"' * (index > 0) + "\n".join(map(printable, lines))
 
 
-def _write_whole(path: Path, pieces: Iterable[bytes], force: bool) -> None:
+def write_whole(path: Path, pieces: Iterable[bytes], force: bool) -> None:
     """The file appears only once it is complete, so a failure never costs an earlier one."""
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is not a regular file")

@@ -17,6 +17,7 @@ COMMANDS = {
     "inspect": "inspect:command",
     "climate": "climate:command",
     "experiments": "experiments:command",
+    "report": "report:command",
     "export": "admin:export",
     "backup": "admin:backup",
     "reload": "admin:reload",

@@ -16,7 +16,7 @@ _PATTERNS = {
     "model": "A model, or if none has that name a pattern.",
 }
 _OTHER = "Needed only to tell the series' streams apart; '' finds one without it."
-_Tags = Annotated[
+Tags = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME=VALUE", help="A tag of the series; may be repeated.", show_default=False
@@ -44,7 +44,7 @@ def names_streams(patterns: bool) -> Callable[[Callable[..., None]], Callable[..
             command(labels, tags, **given)
 
         _, _, *own = inspect.signature(command).parameters.values()
-        tag = option("tag").replace(annotation=_Tags)
+        tag = option("tag").replace(annotation=Tags)
         parameters = [*map(option, LABELS), tag, *(p.replace(kind=p.KEYWORD_ONLY) for p in own)]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__doc__ = command.__doc__

@@ -29,6 +29,7 @@ from calibmon.web.ingest import Ingest
 from calibmon.web.lanes import Lane
 from calibmon.web.middleware import Linger, Prefix, SafeHeaders
 from calibmon.web.pages import Pages
+from calibmon.web.report import report_part
 from calibmon.web.responses import error
 
 Endpoint: TypeAlias = Callable[[Request], Awaitable[Response]]
@@ -80,6 +81,7 @@ def create_app(
         read("/api/v1/stream", api.stream, views, long_views),
         read("/api/v1/stream/pairs", api.pairs, downloads, long_downloads),
         read("/api/v1/rejections", api.rejections, None),
+        read("/api/v1/report/part", partial(report_part, backend), Lane(1, "reports")),
         write("POST", "/api/v1/forecasts", ingest["forecast"].post),
         write("POST", "/api/v1/verifications", ingest["verification"].post),
         write("DELETE", "/api/v1/stream", admin.remove),
