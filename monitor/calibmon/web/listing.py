@@ -22,16 +22,16 @@ class Search:
 
     def __init__(self, snapshot: Snapshot, query: Mapping[str, str]) -> None:
         self.standing, self.catalog = standing_of(snapshot), catalog_of(snapshot)
-        self.choice = choice = Choice.of(query, self.catalog.tags.names)
-        streams = self.standing.order
-        for word in list(dict.fromkeys(choice.words.casefold().split()))[:MOST_WORDS]:
-            streams = self._with_word(streams, word)
-        wanted: dict[str, list[int]] = {}
-        for name, value in choice.conditions():
-            wanted.setdefault(name, []).append(self.catalog.facet(name).numbers.get(value, -1))
-        for name, numbers in wanted.items():
-            streams = streams[np.isin(self.catalog.facet(name).codes[streams], numbers)]
-        self.keep(streams)
+        self.choice = Choice.of(query, self.catalog.tags.names)
+        self.keep(_matching(self.catalog, self.choice, self.standing.order))
+
+    def keys(self, others: Iterable[StreamKey]) -> set[StreamKey]:
+        """Those found, and those of the others that would be, were they on this replica."""
+        catalog, found = self.catalog, self.found
+        if absent := set(others).difference(catalog.streams):
+            catalog = Catalog([*catalog.streams, *absent], catalog.tags)
+            found = _matching(catalog, self.choice, np.arange(len(catalog.streams)))
+        return {catalog.streams[stream] for stream in found.tolist()}
 
     def keep(self, streams: Places) -> None:
         """Goes on with these alone, in their order. `found` has them whatever their state."""
@@ -47,18 +47,6 @@ class Search:
     def keep_only(self, keys: Iterable[StreamKey]) -> None:
         wanted, streams = set(keys), self.catalog.streams
         self.keep(np.array([s for s in self.found.tolist() if streams[s] in wanted], np.intp))
-
-    def _with_word(self, streams: Places, word: str) -> Places:
-        """As a whole word, so that 0h is not found in 120h. If none has that, as a part of one."""
-        texts = self.catalog.search_texts
-        edge = r"[^\W_]"
-        whole = re.compile(
-            f"(?<!{edge})" * word[0].isalnum()
-            + re.escape(word)
-            + f"(?!{edge})" * word[-1].isalnum()
-        )
-        found = [stream for stream in streams.tolist() if word in texts[stream]]
-        return np.array([s for s in found if whole.search(texts[s])] or found, np.intp)
 
     def unknown(self) -> list[tuple[str, str]]:
         """The conditions that no stream of the service meets."""
@@ -111,6 +99,28 @@ class Search:
             for (model, kind), leads in rows.items()
         ]
         return sorted(models, key=_trouble, reverse=True)
+
+
+def _matching(catalog: Catalog, choice: Choice, streams: Places) -> Places:
+    for word in list(dict.fromkeys(choice.words.casefold().split()))[:MOST_WORDS]:
+        streams = _with_word(catalog, streams, word)
+    wanted: dict[str, list[int]] = {}
+    for name, value in choice.conditions():
+        wanted.setdefault(name, []).append(catalog.facet(name).numbers.get(value, -1))
+    for name, numbers in wanted.items():
+        streams = streams[np.isin(catalog.facet(name).codes[streams], numbers)]
+    return streams
+
+
+def _with_word(catalog: Catalog, streams: Places, word: str) -> Places:
+    """As a whole word, so that 0h is not found in 120h. If none has that, as a part of one."""
+    texts = catalog.search_texts
+    edge = r"[^\W_]"
+    whole = re.compile(
+        f"(?<!{edge})" * word[0].isalnum() + re.escape(word) + f"(?!{edge})" * word[-1].isalnum()
+    )
+    found = [stream for stream in streams.tolist() if word in texts[stream]]
+    return np.array([s for s in found if whole.search(texts[s])] or found, np.intp)
 
 
 def _trouble(model: dict[str, Any]) -> list[float]:

@@ -95,7 +95,11 @@ class Pages:
 
     def _index(self, request: Request) -> Response:
         snapshot = self._backend.snapshot()
-        if starting := self._backend.starting():
+        starting, kafka = self._backend.starting(), self._settings.kafka
+        # A replica's share, and the demo's history, come only after the start.
+        if not (starting or snapshot.streams) and (not kafka or kafka.scale_out):
+            starting = self._backend.unready()
+        if starting:
             return self._page(
                 "starting.html", doing=starting, seconds=time.monotonic() - self._began
             )
@@ -137,12 +141,17 @@ class Pages:
         snapshot = self._restored()
         problem, search = find_problem(snapshot, request.query_params), Search(snapshot, {})
         search.keep_only(problem.members)
+        # One replica's problems are about the streams of all.
+        held = {snapshot.streams[stream] for stream in search.found.tolist()}
+        others = problem.members if self._backend.partitions() else ()
         return self._page(
             "problem.html",
             **_listed(search, request),
             problem=problem_json(problem),
             evidence=evidence_chart(problem),
             steps=steps(problem),
+            elsewhere=[key for key in others if key not in held],
+            most=PER_PAGE,
             racing=snapshot.problems.racing,
         )
 
@@ -237,6 +246,7 @@ class Pages:
             "unsummed": counters.total("unsummed_chances_total"),
             "unnamed": counters.total("unnamed_classes_total"),
             "kafka": self._settings.kafka,
+            "judge_elsewhere": self._backend.partitions() and self._settings.problems,
         }
         return page(template, status, service=service, **values)
 

@@ -30,7 +30,7 @@ def chosen_problems(search: Search, query: QueryParams) -> list[Problem]:
     choice = search.choice.but(state="")
     if not choice:
         return found
-    keys = {search.catalog.streams[stream] for stream in search.found.tolist()}
+    keys = search.keys(key for problem in found for key in problem.members)
     # An old problem's streams may be gone or retagged, while its labels stay.
     asked = set() if choice.words else set(choice.conditions())
     return [

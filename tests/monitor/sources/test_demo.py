@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import msgspec
 import pytest
+from starlette.testclient import TestClient
 
 from calibmon.cli.demo import MONITOR
 from calibmon.config import Settings
@@ -12,6 +13,7 @@ from calibmon.engine import Engine
 from calibmon.model.kinds import KINDS
 from calibmon.model.records import SECOND, SIDES
 from calibmon.problems import Judge
+from calibmon.service.runner import Runner
 from calibmon.sources.demo.simulation import (
     BIASED_SERIES,
     CYCLE,
@@ -20,8 +22,12 @@ from calibmon.sources.demo.simulation import (
     VICTIMS,
     Simulation,
 )
+from calibmon.sources.demo.source import DemoSource
 from calibmon.tags import load_tags
+from calibmon.telemetry import Telemetry
+from calibmon.web.app import create_app
 from calibmon_kernels.watch.parameters import LEAST_GRACE, RELAPSE_STEPS
+from tests.servers.tools import wait_until
 
 SETTINGS = Settings(monitors=[MONITOR])
 TAGS = load_tags(SETTINGS)
@@ -102,3 +108,24 @@ def test_the_others_stay_quiet_and_show_every_kind(stories):
     }
     assert len(loud) <= 1
     assert {key.kind for key in stories[0][0].states} == set(KINDS)
+
+
+def test_until_its_history_is_in_it_is_not_ready_and_says_how_far_it_is(tmp_path):
+    settings, telemetry, said = Settings(state_dir=tmp_path, monitors=[MONITOR]), Telemetry(), []
+    runner = Runner(settings, telemetry)
+    runner.source = source = DemoSource(settings, runner, telemetry)
+    feed = runner.feed
+    runner.feed = lambda *given: (said.append(source.unready()), feed(*given))
+    runner.start()
+    runner.wait_restored()
+    client = TestClient(create_app(settings, runner, telemetry, True), "http://localhost")
+    before = client.get("/").text
+    source.start()
+    try:
+        wait_until(lambda: not runner.unready())
+        assert "<h1>Streams" in client.get("/").text
+    finally:
+        source.stop()
+        runner.stop()
+    assert "Filling in the history: 0 of 1,000 steps" in before
+    assert "filling in the history: 500 of 1,000 steps" in said

@@ -60,11 +60,12 @@ PROBLEMS = [
 
 
 @contextmanager
-def client_of(problems, totals=(), starting=None):
+def client_of(problems, totals=(), starting=None, partitions=None):
     found = Problems(problems, None if totals is None else {})
     snapshot = replace(fleet({key: {} for key in KEYS}), tags=TAGS, problems=found)
     backend = SimpleNamespace(snapshot=lambda: snapshot, starting=lambda: starting)
-    backend.unhealthy = backend.unready = backend.partitions = lambda: None
+    backend.unhealthy = backend.unready = lambda: None
+    backend.partitions = lambda: partitions
     app = create_app(Settings(), backend, Telemetry(), loopback=True)
 
     async def get(path, params=None):
@@ -207,3 +208,16 @@ def test_no_page_says_that_there_is_no_problem_unless_that_was_checked():
     with client_of([], starting="restoring the state") as client:
         assert "Restoring the state" in words(client, "/")
         assert {client.get(path).status_code for path in ("/problems", "/api/v1/problems")} == {503}
+
+
+def test_in_a_group_one_replica_has_the_problems_of_all_streams():
+    with client_of([], totals=None, partitions=([1], 2)) as client:
+        for path in ("/", "/problems"):
+            assert "partition 0 has this group's problems" in words(client, path)
+    far = problem("far", 0, members=[A, StreamKey(MARKUP, "other", "mean")])
+    with client_of([far], partitions=([0], 2)) as client:
+        assert f"1 stream on other replicas {' '.join(MARKUP.split())}" in words(
+            client, "/problem", id="far"
+        )
+        for query, count in ({"model": "other"}, 1), ({"q": "other"}, 1), ({"series": "b"}, 0):
+            assert len(client.get("/api/v1/problems", params=query).json()["problems"]) == count

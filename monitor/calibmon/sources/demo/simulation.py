@@ -128,6 +128,7 @@ class Feed:
 
     def __init__(self) -> None:
         self._began = time.monotonic()
+        self.sent = 0  # steps, counted from the start of the history
 
     def run(
         self, send: Callable[["Side", list[Record]], None], stopped: Callable[[float], bool]
@@ -144,3 +145,4 @@ class Feed:
             # In pieces that fit a Kafka message.
             for side, records in simulation.advance(min(due, 100)).items():
                 send(side, records)
+            self.sent = HISTORY + simulation.step

@@ -10,7 +10,7 @@ from calibmon.decode import Decoder
 from calibmon.model.records import SIDES, Side
 from calibmon.service.backend import UnavailableError
 from calibmon.service.runner import Runner
-from calibmon.sources.demo.simulation import Feed, Record
+from calibmon.sources.demo.simulation import HISTORY, Feed, Record
 from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
@@ -26,6 +26,7 @@ class DemoSource:
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="demo", daemon=True)
         self._failure: str | None = None
+        self._filled = False
 
     def start(self) -> None:
         self._thread.start()
@@ -38,7 +39,11 @@ class DemoSource:
         return self._failure
 
     def unready(self) -> str | None:
-        return None if self._thread.is_alive() else "the simulation is not running"
+        if self._thread.ident and not self._thread.is_alive():
+            return "the simulation is not running"
+        if self._filled:
+            return None
+        return f"filling in the history: {min(self._feed.sent, HISTORY):,} of {HISTORY:,} steps"
 
     def _run(self) -> None:
         try:
@@ -50,6 +55,7 @@ class DemoSource:
             log.exception(self._failure)
 
     def _send(self, side: Side, records: list[Record]) -> None:
+        self._filled |= self._feed.sent >= HISTORY and bool(self._runner.snapshot().streams)
         decoded = self._decoders[side].decode([msgspec.json.encode(records)])
         self._telemetry.accepted(side, decoded.accepted)
         for rejection in decoded.rejections:
