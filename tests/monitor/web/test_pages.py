@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import threading
-from base64 import b64encode
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlencode
@@ -15,7 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from calibmon.stats.wiener import BANDS
 from tests.monitor.web.streams import MARKUP, START, mean_forecasts, send
-from tests.servers.calibmon import Service
+from tests.servers.calibmon import Demo, Service
 from tests.servers.tools import require, wait_until
 
 PHONE = {"width": 320, "height": 640}
@@ -278,43 +277,76 @@ def test_a_mistyped_address_gets_a_page_that_leads_home(page, fleet, prefix):
     assert fleet.http.get("/api/v1/none", headers={"accept": "text/html"}).json()["error"]
 
 
-def test_a_refresh_that_pauses_says_so_and_a_changed_token_asks_to_sign_in(page, tmp_path):
+def password_box(page, entries):
+    """Answers each of the browser's prompts with the next entry; None is the cancel button."""
+    browser = page.context.new_cdp_session(page)
+
+    def answer(event):
+        entry = entries.pop(0)
+        typed = {"response": "ProvideCredentials", "username": "me", "password": entry}
+        response = typed if entry else {"response": "CancelAuth"}
+        answer = {"requestId": event["requestId"], "authChallengeResponse": response}
+        browser.send("Fetch.continueWithAuth", answer)
+
+    def go_on(event):
+        browser.send("Fetch.continueRequest", {"requestId": event["requestId"]})
+
+    browser.on("Fetch.authRequired", answer)
+    browser.on("Fetch.requestPaused", go_on)
+    browser.send("Fetch.enable", {"handleAuthRequests": True})
+
+
+def test_signing_in_a_refresh_that_pauses_and_a_changed_token(page, tmp_path):
+    def refresh_until(text):
+        wait_until(lambda: page.clock.fast_forward(5000) or page.get_by_text(text).is_visible())
+        expect(page.get_by_text(text)).to_be_in_viewport()
+
     with Service(tmp_path, {"http": {"read_token": "first", "path_prefix": "/c"}}) as service:
         service.http.headers["authorization"] = "Bearer first"
         send(service, "one", [1.0], [2.0])
-        refused = service.http.get("/c/", headers={"accept": "text/html", "authorization": ""})
-        assert (refused.status_code, refused.headers["www-authenticate"][:5]) == (401, "Basic")
-        assert "any user name, and the token as the password" in refused.text
+        password_box(page, entries := [None, "wrong", "first", "second"])
+        assert page.goto(f"{service.url}/c/?q=mean").status == 401
+        expect(page.locator("main")).to_contain_text("any user name, and the token as the password")
+        follow(page, "Sign in")
+        follow(page, "one")
+        follow(page, "All streams")
+        assert entries == ["second"]
 
-        page.set_extra_http_headers({"authorization": f"Basic {b64encode(b'me:first').decode()}"})
-        page.goto(f"{service.url}/c/")
         page.locator("h1").select_text()
         send(service, "two", [1.0], [2.0])
-        page.clock.fast_forward(5000)
-        expect(page.get_by_text("Updates are paused")).to_be_in_viewport()
+        refresh_until("Updates are paused")
         assert names(page) == ["one"]
         page.get_by_role("button", name="Go on").click()
         expect(page.locator(".streams .name a")).to_have_count(2)
         expect(page.get_by_text("Updates are paused")).to_be_hidden()
 
-        page.locator("h1").select_text()
+        page.get_by_role("link", name="two").focus()
+        page.keyboard.press("Shift+Tab")
+        page.keyboard.press("Tab")
+        refresh_until("Updates are paused")
         service.stop()
-        page.clock.fast_forward(60_000)
-        expect(page.get_by_role("alert")).to_contain_text("No answer from the service")
+        refresh_until("No answer from the service")
         service.config["http"]["read_token"] = "second"
-        service.start(wait="/healthz")
-        page.clock.fast_forward(60_000)
-        expect(page.get_by_role("alert")).to_contain_text("Sign in again")
+        service.start()
+        refresh_until("The token is no longer accepted")
+        assert entries == ["second"]  # no prompt comes out of the blue
+        follow(page, "Sign in again")
+        assert (entries, page.url) == ([], f"{service.url}/c/?q=mean")
+        assert sorted(names(page)) == ["one", "two"]
+        expect(page.get_by_role("alert")).to_have_count(0)
 
 
-def test_while_it_starts_it_says_what_it_is_doing(page, tmp_path):
-    service = Service(tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+def test_while_it_starts_it_says_what_it_is_doing_and_how_far_it_is(page, tmp_path):
+    service = Demo(tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
     try:
         service.start(wait="/healthz")
         page.goto(service.url)
+        expect(page.locator("h1")).to_have_text("Starting")
+        wait_until(lambda: "Compiling" in service.http.get("/").text)
+        page.clock.fast_forward(5000)
+        expect(page.locator("main")).to_contain_text(re.compile(r"Compiling.*\d+%.*\d+ sec", re.S))
     finally:
         service.kill()
-    expect(page.locator("main")).to_contain_text(re.compile(r"Starting.*Compiling.*\d+ sec", re.S))
 
 
 def test_from_an_empty_service_to_ten_thousand_streams_and_to_none(page, tmp_path):
