@@ -290,9 +290,9 @@ groups:
       runbook: docs/runbook.md#calibmonprobabilitiesinpercent
   - alert: CalibmonSettingMissing
     expr: |-
-      max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+      max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}[15m])
       unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-      unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+      unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}))[15m:15s])
       < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
     for: 5m
     labels:
@@ -305,7 +305,7 @@ groups:
       description: |-
         {{ $stream := printf "job=%q,namespace=%q,series=%q,model=%q,kind=%q,level=%q,threshold=%q,lead=%q" $labels.job $labels.namespace $labels.series $labels.model $labels.kind $labels.level $labels.threshold $labels.lead -}}
         {{ $where := printf "topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged{%[1]s} or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged{%[1]s}[15m])) or on () vector(0)" $stream | query | first -}}
-        {{ if eq (index $labels "cause") "setting_missing" }}Its records look as if its monitor lacks a setting, such as aggregate, shift or maturity; the stream's page names it.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        {{ if eq (index $labels "cause") "setting_missing" }}Its records look as if its monitor lacks a setting, such as aggregate, shift or maturity; the stream's page names it.{{ else if eq (index $labels "cause") "shared_shock" }}Its cases of one valid time move together, so it alerts too easily; if they are different places or products, give each its own series.{{ else if eq (index $labels "cause") "needs_windows" }}Its pairs come so fast that its windows often alert by chance; set the longer windows that the stream's page names.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonsettingmissing
   - alert: CalibmonRecordsOverwritten
     expr: |-

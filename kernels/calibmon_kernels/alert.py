@@ -1,10 +1,10 @@
 """Judges a window after every change: whether it is testable, its τ, and its alert."""
 
-from math import inf, nan
+from math import inf, isnan, nan
 
 from calibmon_kernels.allocator import allocate
 from calibmon_kernels.jit import inline, inner
-from calibmon_kernels.layout import Stream
+from calibmon_kernels.layout import Stream, header_at
 from calibmon_kernels.pairs import time_at
 from calibmon_kernels.structs import Heap
 from calibmon_kernels.testability import why_untestable
@@ -13,29 +13,63 @@ from calibmon_kernels.tree import excursions
 from calibmon_kernels.variance import normalised
 from calibmon_kernels.window_layout import SAMPLE_WORDS, SAMPLES, Window
 
+_FEW_NEWER = 0.1  # of a window's pairs
+_MOST_REDATED = 100_000  # pairs; more would hold up each batch of a history
+
 
 @inline
 def judge(heap: Heap, stream: Stream, window: Window, longest: Window) -> None:
-    verdict, state = window.verdict, 0
+    """A stream's windows are all judged in turn, the longest first."""
+    verdict, dates, shared = window.verdict, window.dates, longest.dates
     window.peak.known = window.scores.known = 0
-    verdict.untestable = why_untestable(stream, window, longest)
-    if verdict.untestable:
-        verdict.statistic = verdict.warning = verdict.critical = nan
-    else:
-        up, down = excursions(heap, window.tree)
-        height = up if up > down else down
-        verdict.statistic = normalised(stream, window, height)
-        if has_run(window):
-            verdict.warning = verdict.critical = 0.0
-        else:
-            verdict.warning, verdict.critical = thresholds(stream, window, longest)
-        state = severity(window, height, verdict.state)
+    if window.rule.size == longest.rule.size:
+        shared.stream_since_before, shared.stream_since = shared.stream_since, nan
+    state = assess(heap, stream, window, longest, verdict.state)
     if state != verdict.state:
         if not (state and verdict.state):
-            verdict.since = time_at(heap, stream, stream.end - 1) if state else nan
+            verdict.since = _rose_at(heap, stream, window) if state else nan
         verdict.warnings_raised += verdict.state == 0
         verdict.criticals_raised += state == 2
         verdict.state = state
+    is_unsure = dates.unsure > 0 or dates.entered < verdict.since
+    dates.unsure = is_unsure and state > 0 and window.count <= _MOST_REDATED
+    if state:
+        header_at(heap, 0).undated |= dates.unsure
+        since = earlier(shared.stream_since_before, verdict.since)
+        shared.stream_since = earlier(shared.stream_since, since)
+    dates.entered = inf
+
+
+@inline
+def _rose_at(heap: Heap, stream: Stream, window: Window) -> float:
+    """The time of the pair that raises an alert, unless many are newer: they may be the cause."""
+    last, entered = stream.end - 1, window.dates.entered
+    is_recent = time_at(heap, stream, last - int(_FEW_NEWER * window.count)) <= entered < inf
+    return entered if is_recent else time_at(heap, stream, last)
+
+
+@inline
+def earlier(time: float, other: float) -> float:
+    """NaN is no time."""
+    return other if isnan(time) or other < time else time
+
+
+@inline
+def assess(heap: Heap, stream: Stream, window: Window, longest: Window, was: int) -> int:
+    """Work out τ and its thresholds, and return the state that follows the state `was`."""
+    verdict = window.verdict
+    verdict.untestable = why_untestable(stream, window, longest)
+    if verdict.untestable:
+        verdict.statistic = verdict.warning = verdict.critical = nan
+        return 0
+    up, down = excursions(heap, window.tree)
+    height = up if up > down else down
+    verdict.statistic = normalised(stream, window, height)
+    if has_run(window):
+        verdict.warning = verdict.critical = 0.0
+    else:
+        verdict.warning, verdict.critical = thresholds(stream, window, longest)
+    return severity(window, height, was)
 
 
 @inline

@@ -147,6 +147,7 @@ class Header(Struct):
     log: int  # see evidence.py
     logged: int
     mending: int  # 1 if the record at hand has brought an incident's pair nearer its forecast
+    undated: int  # 1 once an alert may have to be dated anew; see dating.py
     new_pairs: int
     revised_forecasts: int
     revised_verifications: int

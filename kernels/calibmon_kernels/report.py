@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon_kernels.alert import has_run, severity
-from calibmon_kernels.constants import INTERVAL
+from calibmon_kernels.constants import INTERVAL, QUANTILE
+from calibmon_kernels.dating import date_alert
+from calibmon_kernels.exceptions import exact_p_value
 from calibmon_kernels.jit import inline, kernel
 from calibmon_kernels.layout import header_at, stream_at
 from calibmon_kernels.pairs import time_at
@@ -20,9 +22,9 @@ from calibmon_kernels.window import window_of
 
 @kernel
 def report(words: Floats, streams: NDArray[np.int64], work: Floats, out: NDArray[np.void]) -> None:
-    """A row for each window. `bias_p_value` gets V_n at the end point; `p_value` is left alone.
+    """A row for each window. `bias_p_value` gets V_n at the end, and `p_value` only exact ones.
 
-    `work` has room for the pairs of any of the streams.
+    `work` has room for the pairs of any of the streams, and MOST_EXCEPTIONS more.
     """
     heap, filled = as_heap(words), 0
     for number in range(len(streams)):
@@ -38,13 +40,21 @@ def report(words: Floats, streams: NDArray[np.int64], work: Floats, out: NDArray
             window, row = window_of(heap, at, index), out[filled]
             verdict, peak, scores, n = window.verdict, window.peak, window.scores, window.sums.pairs
             filled += 1
-            if verdict.untestable:
-                peak.forecast = peak.height = peak.end = nan
-            elif not peak.known:
-                find_peak(heap, window.tree, peak)
-                peak.known = 1
+            if window.dates.unsure:
+                date_alert(heap, stream, window, longest)
             if not scores.known:
                 score_window(heap, stream, window, work)
+            tail = scores.level if stream.level < 0.5 else 1 - scores.level
+            tail = tail if stream.kind == QUANTILE else nan
+            if verdict.untestable:
+                peak.forecast = peak.height = peak.end = peak.p_value = nan
+            elif not peak.known:
+                find_peak(heap, window.tree, peak)
+                peak.known, peak.p_value = 1, nan
+                if stream.kind == QUANTILE:
+                    peak.p_value = exact_p_value(heap, window, tail, work)
+            row["p_value"] = peak.p_value
+            row["exceptions"], row["expected_exceptions"] = window.sums.exceptions, n * tail
             row["stream"], row["window"], row["pairs"] = number, window.rule.size, n
             row["set_aside_pairs"] = window.count - n
             row["wild_pairs"] = window.sums.wild if has_run(window) else 0

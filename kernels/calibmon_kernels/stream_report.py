@@ -37,6 +37,7 @@ def report_streams(
         held = stream.end - stream.first - stream.floored
         newest = pairs.time_at(heap, stream, stream.end - 1) if held else nan
         row["newest_time"] = newest
+        row["alert_since"] = window_of(heap, at, stream.windows - 1).dates.stream_since
         row["overwritten_forecasts"] = stream.overwritten.total
         row["overwritten_verifications"] = series.overwritten.total
         row["overwriting_forecasts"] = rule_share(stream.overwritten)

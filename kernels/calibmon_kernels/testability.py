@@ -10,6 +10,7 @@ from calibmon_kernels.constants import (
     MEAN,
     OVERLAPS_PER_WINDOW,
     PROBABILITY,
+    QUANTILE,
     TOLERANCE,
 )
 from calibmon_kernels.jit import inline, inner
@@ -29,7 +30,7 @@ def why_untestable(stream: Stream, window: Window, longest: Window) -> int:
         return constants.TOO_SHORT_FOR_OVERLAP
     if stream.kind == MEAN:
         return constants.TOO_FEW_WET_CASES if _is_dry(window, longest) else constants.TESTABLE
-    return constants.TOO_FEW_EVENTS if _lacks_events(window) else constants.TESTABLE
+    return constants.TOO_FEW_EVENTS if _lacks_events(stream, window) else constants.TESTABLE
 
 
 @inline
@@ -39,9 +40,10 @@ def _is_short_for_overlap(window: Window) -> bool:
 
 
 @inline
-def _lacks_events(window: Window) -> bool:
+def _lacks_events(stream: Stream, window: Window) -> bool:
+    """A quantile with few exceptions due has an exact p-value instead."""
     few = FEWEST_EVENTS * (1 - TOLERANCE)
-    return 0 < window.sums.variance < few and window.sums.squares < few
+    return stream.kind != QUANTILE and 0 < window.sums.variance < few and window.sums.squares < few
 
 
 @inline
@@ -71,7 +73,7 @@ def pairs_needed(heap: Heap, stream: Stream, window: Window, longest: Window) ->
         needed = max(needed, OVERLAPS_PER_WINDOW * per_lead)
     if stream.kind == MEAN and _is_dry(window, longest):
         needed = max(needed, FEWEST_WET * longest.sums.pairs / max(longest.sums.wet, 1))
-    if stream.kind != MEAN and _lacks_events(window):
+    if stream.kind != MEAN and _lacks_events(stream, window):
         needed = max(needed, FEWEST_EVENTS * n / sums.variance)
     return ceil(min(needed, _MOST_NEEDED) * (1 - TOLERANCE))
 

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from calibmon_kernels.constants import DRY_SPELL, MEAN
+from calibmon_kernels.constants import DRY_SPELL, FEWEST_EVENTS, MEAN, QUANTILE
 from calibmon_kernels.jit import inline
 from calibmon_kernels.layout import Stream
 from calibmon_kernels.variance import variances
@@ -34,7 +34,8 @@ def thresholds(stream: Stream, window: Window, longest: Window) -> tuple[float, 
 @inline
 def _adapt(stream: Stream, window: Window, bar: Bar, skew: float) -> float:
     b = bar.full if window.count == window.rule.size else bar.filling
-    if not bar.calibrated:
+    # With so few exceptions due, one alone can pass the limit law's τ for a plain p-value.
+    if not (bar.calibrated or (stream.kind == QUANTILE and window.sums.variance < FEWEST_EVENTS)):
         return b
     if stream.kind != MEAN:
         return b + _EVENT_WEIGHT * skew * (b * b - 1)

@@ -2,7 +2,7 @@
 
 from calibmon_kernels import building, screening, tree
 from calibmon_kernels.allocator import allocate, release
-from calibmon_kernels.constants import MEAN
+from calibmon_kernels.constants import MEAN, QUANTILE
 from calibmon_kernels.jit import inline, inner
 from calibmon_kernels.layout import STREAM_WORDS, Stream
 from calibmon_kernels.overlap import neighbours
@@ -40,6 +40,8 @@ def account(
     key, low, high, residual, variance, third = terms(heap, stream, row)
     if window.screen and count:
         screening.note(heap, window, row, count)
+    if count > 0:
+        window.dates.entered = heap[row]
     if abs(residual) > window.wild_above:
         window.sums.wild += int(sign)
         if abs(residual) > window.aside_above:
@@ -79,6 +81,9 @@ def _tally(
         is_wet = heap[row + OBSERVED] != 0
         sums.wet += step * is_wet
         sums.dry += step * ((heap[row + FORECAST] > 0) > is_wet)
+    elif stream.kind == QUANTILE:
+        error = heap[row + OBSERVED] - heap[row + FORECAST]
+        sums.exceptions += step * (error < 0 if stream.level < 0.5 else error > 0)
     if stream.lead:
         total, couples = neighbours(heap, stream, window, position)
         sums.products += sign * residual * total
@@ -98,16 +103,22 @@ def is_worn(window: Window) -> bool:
 @inner
 def sum_afresh(heap: Heap, stream: Stream, window: Window, count: int) -> None:
     """`count` is 1 if the window's pairs are new to its tree, and 0 if it has their forecasts."""
+    clear_sums(heap, window)
+    for position in range(stream.end - window.count, stream.end):
+        account(heap, stream, window, position, 1.0, count)
+    _finish(window)
+
+
+@inner
+def clear_sums(heap: Heap, window: Window) -> None:
+    """The tree keeps its forecasts."""
     tree.wipe(heap, window.tree, False)
     sums = window.sums
     sums.residuals = sums.squares = sums.variance = sums.thirds = sums.products = 0.0
     sums.outcomes = sums.outcome_squares = 0.0
     sums.most_squares = sums.most_variance = sums.most_outcome_squares = 0.0
-    sums.pairs = sums.wild = sums.wet = sums.dry = sums.couples = 0
+    sums.pairs = sums.wild = sums.wet = sums.dry = sums.exceptions = sums.couples = sums.updates = 0
     window.earlier.start = window.earlier.end = window.later.start = window.later.end = -1
-    for position in range(stream.end - window.count, stream.end):
-        account(heap, stream, window, position, 1.0, count)
-    _finish(window)
 
 
 @inline

@@ -44,6 +44,7 @@ class Sums(Struct):
     wild: int  # whether set aside or not
     wet: int  # means whose verification is not 0
     dry: int  # positive means whose verification is 0
+    exceptions: int  # of quantiles: verifications beyond them, towards the nearer end
     outcomes: float  # Σy, for means and probabilities
     outcome_squares: float
     residuals: float  # Σφ
@@ -70,6 +71,16 @@ class Verdict(Struct):
     criticals_raised: int
 
 
+class Dates(Struct):
+    """Valid times, by which alerts are dated. NaN is none."""
+
+    entered: float  # of the pair that has just come, or infinity
+    unsure: int  # 1 if a pair from before the alert's date has come since it was worked out
+    # In the longest window: since when some window has always alerted, now and one change ago.
+    stream_since: float
+    stream_since_before: float
+
+
 class Peak(Struct):
     """Worked out only when it is asked for."""
 
@@ -77,6 +88,7 @@ class Peak(Struct):
     forecast: float
     height: float  # S there
     end: float  # S at the end point
+    p_value: float  # where the limit law does not give it
 
 
 class Scores(Struct):
@@ -127,6 +139,7 @@ class Window(Struct):
     sums: Sums
     rule: Rule
     verdict: Verdict
+    dates: Dates
     history: int  # a ring of samples of the verdict
     samples: int  # how many were ever taken
     next_sample: int  # pairs until then

@@ -45,7 +45,7 @@ _UNPAIRED = (
     "not_binary",
 )
 _PER_CENT = ("per_cent",)
-_SETTING = ("setting_missing",)
+_SETTING = ("setting_missing", "shared_shock", "needs_windows")
 _UNTESTABLE = tuple(
     cause for cause in UNJUDGED if cause not in ("", *_UNPAIRED, *_PER_CENT, *_SETTING)
 )

@@ -137,9 +137,10 @@ class Engine:
         """What a report needs of these streams, as far as they still exist."""
         return months.stored(self.registry, [key for key in keys if key in self.registry], periods)
 
-    def lacks_setting(self, key: StreamKey) -> bool:
-        """Whether its records look as if its monitor needs another setting."""
-        return key in self.registry and readout.lacks_setting(self.registry, key, time.time())
+    def lacks_setting(self, key: StreamKey) -> str:
+        """If its records look as if it must be set up otherwise, the cause; else ""."""
+        known = key in self.registry
+        return readout.lacks_setting(self.registry, key, time.time()) if known else ""
 
     def incidents(self, key: StreamKey) -> list[Incident]:
         """The stream's latest, newest first."""

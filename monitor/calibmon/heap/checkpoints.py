@@ -85,6 +85,7 @@ class WindowCheckpoint(msgspec.Struct, gc=False):
     history: bytes  # float64 rows of time, τ and both thresholds, oldest first
     next_sample: int
     alert_since: float = nan
+    stream_since: float = nan  # of the longest: the start of the stream's unbroken alert
 
 
 class StreamCheckpoint(msgspec.Struct, omit_defaults=True, gc=False):

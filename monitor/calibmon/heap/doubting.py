@@ -10,11 +10,12 @@ from calibmon.heap.transfer import dump_queue
 from calibmon.model.outcomes import is_word
 from calibmon.model.records import SECOND, Floats, StreamKey
 from calibmon.model.times import DAY
-from calibmon.results.figures import UNJUDGED
+from calibmon.results.figures import UNJUDGED, unjudged_cause
 from calibmon.results.snapshot import Pairs
 from calibmon.stats.clusters import shared_shock
 from calibmon.support.text import show
 from calibmon.verifying.doubts import NEWEST, Doubt, Evidence, missing_settings
+from calibmon.verifying.pace import needs_windows
 from calibmon_kernels.layout import Case, Queue, Series, Stream
 
 _VERIFICATIONS = 10 * NEWEST  # of each queue, the last to arrive
@@ -23,18 +24,25 @@ _CODES = {cause: code for code, cause in enumerate(UNJUDGED)}
 
 def doubts(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> list[Doubt]:
     evidence = _evidence(registry, key, pairs)
-    found = missing_settings(evidence, registry.settings.monitor_for(key.series), now)
+    found = _from_records(registry, key, pairs, evidence, now)
     values = evidence.verification_value
     unnamed = _unnamed_classes(registry, key, values) if key.category is not None else None
-    others = unnamed, _shared_shock(key, pairs)
-    return [
-        doubt for doubt in (room.doubt(registry, registry.owners[key]), *found, *others) if doubt
-    ]
+    return list(filter(None, (room.doubt(registry, registry.owners[key]), *found, unnamed)))
 
 
-def lacks_setting(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> bool:
+def lacks_setting(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> str:
+    """The cause in UNJUDGED of the first doubt that takes the records to see, or ""."""
+    found = _from_records(registry, key, pairs, _evidence(registry, key, pairs), now)
+    return unjudged_cause(found[0].cause) if found else ""
+
+
+def _from_records(
+    registry: Registry, key: StreamKey, pairs: Pairs, evidence: Evidence, now: float
+) -> list[Doubt]:
     monitor = registry.settings.monitor_for(key.series)
-    return bool(missing_settings(_evidence(registry, key, pairs), monitor, now))
+    too_fast = needs_windows(pairs.time, monitor.for_stream(key)) if monitor else None
+    others = _shared_shock(key, pairs), too_fast
+    return [*missing_settings(evidence, monitor, now), *filter(None, others)]
 
 
 def _evidence(registry: Registry, key: StreamKey, pairs: Pairs) -> Evidence:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from calibmon.heap.dating import date_alerts
 from calibmon.heap.indexing import consider_index
 from calibmon.heap.registry import Registry
 from calibmon.model.outcomes import is_word
@@ -39,6 +40,7 @@ def join(
 
     With `releasing`, the rows are waiting forecasts that have become mature.
     """
+    date_alerts(registry)
     memory, rows = registry.memory, len(batch)
     order = np.arange(rows) if trace else _by_series(registry, owners, batch.target)
     owner = owners[batch.target[order]]

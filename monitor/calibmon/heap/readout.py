@@ -107,7 +107,7 @@ def status(registry: Registry, key: StreamKey, now: float) -> StreamStatus:
     )
 
 
-def lacks_setting(registry: Registry, key: StreamKey, now: float) -> bool:
+def lacks_setting(registry: Registry, key: StreamKey, now: float) -> str:
     return doubting.lacks_setting(registry, key, pairs(registry, key), now)
 
 

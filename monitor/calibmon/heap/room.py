@@ -1,14 +1,12 @@
 """Tells when forecasts are dropped before their verifications come, and what room would do."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.heap import queues
 from calibmon.heap.registry import Registry
 from calibmon.model.records import Floats
-from calibmon.verifying.doubts import Doubt
+from calibmon.verifying.doubts import Doubt, rounded_up
 from calibmon_kernels.cases import LENGTH_MASK
 from calibmon_kernels.layout import Case, Queue, Series, Stream
 
@@ -55,15 +53,15 @@ def doubt(registry: Registry, stream: int) -> Doubt | None:
     if not (need := needed(registry, np.array([stream]))[0]):
         return None
     queue, total = registry.memory.view(Stream, stream).pending, _total(registry)
-    mends = [f"max_pending to {_rounded_up(_SPARE * need)}"] * bool(_SPARE * need > queue.limit)
+    mends = [f"max_pending to {rounded_up(_SPARE * need)}"] * bool(_SPARE * need > queue.limit)
     # The other streams are taken to need as much more, where the common limit holds them all.
     in_all = total * need / queue.count if _is_all_full(registry) else total + need - queue.count
     if _SPARE * in_all > registry.settings.limits.max_unmatched:
-        mends.append(f"limits.max_unmatched to {_rounded_up(_SPARE * in_all)}")
+        mends.append(f"limits.max_unmatched to {rounded_up(_SPARE * in_all)}")
     return Doubt(
         "needs_room",
         f"forecasts are dropped before they can be verified: {queue.count:,} can wait, and about "
-        f"{_rounded_up(need):,} would have to; raise {' and '.join(mends) or 'max_pending'}",
+        f"{rounded_up(need):,} would have to; raise {' and '.join(mends) or 'max_pending'}",
     )
 
 
@@ -73,9 +71,3 @@ def _total(registry: Registry) -> int:
 
 def _is_all_full(registry: Registry) -> bool:
     return _total(registry) >= _FULL * registry.settings.limits.max_unmatched
-
-
-def _rounded_up(number: float) -> int:
-    """To two digits."""
-    unit = int(10 ** max(0, math.floor(math.log10(number)) - 1))
-    return math.ceil(number / unit) * unit

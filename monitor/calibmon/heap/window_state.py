@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf, nan
+from math import inf, isnan, nan
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,14 @@ from calibmon.stats.residuals import happened
 from calibmon.stats.single import Result, reliability_test
 from calibmon.stats.wiener import normal_two_sided, wiener_sup_sf
 from calibmon_kernels.constants import TOO_FEW_PAIRS, WIDTH
+from calibmon_kernels.exceptions import MOST_EXCEPTIONS
 from calibmon_kernels.layout import NODE_ROWS, TALLEST_TREE, Stream
 from calibmon_kernels.report import report
 from calibmon_kernels.window_layout import (
     SAMPLE_WORDS,
     SAMPLES,
     SCREEN_BLOCK,
+    Dates,
     Rule,
     Tree,
     Verdict,
@@ -48,6 +50,7 @@ def blank_window(kind: Kind, rule: Rule) -> Window:
         verdict=Verdict(
             untestable=TOO_FEW_PAIRS, statistic=nan, warning=nan, critical=nan, since=nan
         ),
+        dates=Dates(entered=inf, stream_since=nan, stream_since_before=nan),
         earlier=void,
         later=void,
     )
@@ -59,6 +62,9 @@ def windows_of(memory: Memory, at: int) -> list[Window]:
 
 
 def dump_windows(memory: Memory, at: int) -> list[WindowCheckpoint]:
+    windows = windows_of(memory, at)
+    if any(window.dates.unsure for window in windows):
+        window_reports(memory, np.array([at]))  # which dates their alerts
     return [
         WindowCheckpoint(
             window.rule.size,
@@ -69,8 +75,9 @@ def dump_windows(memory: Memory, at: int) -> list[WindowCheckpoint]:
             _history(memory, window).astype("<f8", copy=False).tobytes(),
             window.next_sample,
             window.verdict.since,
+            window.dates.stream_since,
         )
-        for window in windows_of(memory, at)
+        for window in windows
     ]
 
 
@@ -87,6 +94,10 @@ def load_windows(
         window = memory.view(Window, at + Stream.WORDS + index * Window.WORDS)
         window.history, window.samples = ring, len(samples) // SAMPLE_WORDS
         window.count = min(size, pairs)
+        if stored and index == len(sizes) - 1:
+            window.dates.stream_since = max(stored, key=lambda each: each.size).stream_since
+        # It may alert at once, as after a reset or with another size, and not for its newest pair.
+        window.dates.unsure = not saved or isnan(saved.alert_since)
         if saved:
             window.count, window.next_sample = min(saved.count, window.count), saved.next_sample
             verdict = window.verdict
@@ -99,9 +110,10 @@ def load_windows(
 
 def window_reports(memory: Memory, streams: NDArray[np.int64]) -> NDArray[np.void]:
     rows = blank_rows(REPORT, memory.gather(streams, Stream.windows).sum())
-    work = np.empty(memory.gather(streams, Stream.keep).max(initial=0))
+    work = np.empty(memory.gather(streams, Stream.keep).max(initial=0) + MOST_EXCEPTIONS)
     report(memory.words, streams, work, rows)
-    rows["p_value"] = wiener_sup_sf(rows["statistic"])
+    exact = rows["p_value"]
+    rows["p_value"] = np.where(np.isnan(exact), wiener_sup_sf(rows["statistic"]), exact)
     rows["bias_p_value"] = normal_two_sided(rows["bias_p_value"])
     return rows
 

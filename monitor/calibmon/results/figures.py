@@ -41,7 +41,16 @@ UNJUDGED = {
     "check join.every, and give a tolerance if readings are a little off their times",
     "setting_missing": "its records look as if its monitor lacks a setting, such as aggregate, "
     "shift or maturity; the stream's page names it",
+    "shared_shock": "its cases of one valid time move together, so it alerts too easily; "
+    "if they are different places or products, give each its own series",
+    "needs_windows": "its pairs come so fast that its windows often alert by chance; "
+    "set the longer windows that the stream's page names",
 }
+
+
+def unjudged_cause(doubt: str) -> str:
+    """Of a doubt that takes a stream's records to see. Most of those share one."""
+    return doubt if doubt in UNJUDGED else "setting_missing"
 
 
 @dataclass(frozen=True)
@@ -207,11 +216,25 @@ WINDOW_FIGURES = (
         ("coverage",),
         "calibmon_coverage",
     ),
+    Figure(
+        "exceptions",
+        "Of quantiles, the verifications beyond them towards the nearer end.",
+        ("exceptions",),
+        type="count",
+        when="tested",
+    ),
+    Figure("expected_exceptions", "How many were due.", ("expected_exceptions",), when="tested"),
     Figure("alert_since", "The valid time at which the alert rose.", ("alert_since",), type="time"),
     Figure("held", "Whether only hysteresis holds the alert.", ("held",), type="flag"),
 )
 
 STREAM_FIGURES = (
+    Figure(
+        "alert_since",
+        "The valid time since which one window or another has always been in alert.",
+        ("alert_since",),
+        type="time",
+    ),
     Figure(
         "incident_state",
         "0 calm, 1 warning, 2 critical. Absent while the watch is learning or off.",

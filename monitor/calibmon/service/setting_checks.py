@@ -3,6 +3,8 @@
 import time
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from calibmon.model.records import StreamKey
 from calibmon.results.figures import UNJUDGED
 from calibmon.results.snapshot import Snapshot
@@ -14,11 +16,12 @@ SHARE = 0.03  # of the time
 # In seconds.
 LONGEST_TURN = 0.03
 PAUSE = 10.0  # from the start of one pass to that of the next, at least
+_CODES = {cause: code for code, cause in enumerate(UNJUDGED)}
 
 
 class SettingChecks:
     def __init__(self) -> None:
-        self._doubted: set[StreamKey] = set()
+        self._doubted: dict[StreamKey, str] = {}  # with their causes
         self._waiting: list[StreamKey] = []  # the last comes first
         self._credit, self._turn_at, self._pass_at = 0.0, time.monotonic(), time.monotonic()
         self.has_news = True  # since the last pass began
@@ -35,9 +38,10 @@ class SettingChecks:
             self._pass_at, self.has_news = now, False
         while self._waiting and self._credit > 0:
             key, began = self._waiting.pop(), time.thread_time()
-            if engine.lacks_setting(key) != (key in self._doubted):
-                self._doubted ^= {key}
-                changed = True
+            cause = engine.lacks_setting(key)
+            changed |= cause != self._doubted.pop(key, "")
+            if cause:
+                self._doubted[key] = cause
             self._credit -= time.thread_time() - began
         return changed
 
@@ -49,5 +53,5 @@ class SettingChecks:
         """A cause that a stream has already is the more exact one."""
         if self._doubted:
             causes = snapshot.reports["unjudged"]
-            doubted = [key in self._doubted for key in snapshot.streams]
-            causes[(causes == 0) & doubted] = list(UNJUDGED).index("setting_missing")
+            found = [_CODES[self._doubted.get(key, "")] for key in snapshot.streams]
+            causes[:] = np.where(causes, causes, found)

@@ -113,6 +113,12 @@ def _usual_gap(times: Floats) -> float:
     return float(gaps[len(gaps) // 2]) if len(gaps) else 0.0
 
 
+def rounded_up(number: float) -> int:
+    """To two digits."""
+    unit = int(10 ** max(0, math.floor(math.log10(number)) - 1))
+    return math.ceil(number / unit) * unit
+
+
 def _span(length: float) -> str:
     return duration_label(round(length))
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from calibmon.display.formats import time_text, times_text
 from calibmon.incidents.incident import Incident
 from calibmon.model.records import Floats, StreamKey
+from calibmon.results.figures import unjudged_cause
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus, Waiting, WindowStatus
 from calibmon.web.documents import Document, doubting, summaries
 from calibmon.web.problems import problem_json, under_way
@@ -24,21 +25,19 @@ def details(status: StreamStatus, relatives: Relatives, fleet: Snapshot) -> Docu
     rows["stream"] = 0
     alone = replace(fleet, streams=[status.key], windows=rows, reports=np.array([status.report]))
     [document] = summaries(standing_of(alone), np.zeros(1, np.intp))
-    if status.doubts and document["unjudged"] == "setting_missing":  # they name that setting
+    if document["unjudged"] in (unjudged_cause(one.cause) for one in status.doubts):  # in full
         document["doubts"] = [one for one in document["doubts"] if one["cause"] != "unjudged"]
     doubting(document, [doubt._asdict() for doubt in status.doubts])
     for summary, window in zip(document["windows"], status.windows, strict=True):
         summary |= _explained(window) | {"ties": _ties(status, summary["pairs"])}
     pairs, count = status.pairs, len(status.pairs.time)
     aside = np.empty(0, np.intp) if pairs.set_aside is None else np.flatnonzero(pairs.set_aside)
-    alerts = [window["alert_since"] for window in document["windows"] if window["alert_state"]]
     return document | {
         "problems": [
             problem_json(problem)
             for problem in under_way(fleet.problems.found)
             if status.key in problem.members
         ],
-        "alert_since": min(filter(None, alerts), default=None),
         "reset_since": time_text(status.since),
         "pending": status.pending,
         "newest_valid_time": time_text(status.newest_time),
@@ -90,21 +89,14 @@ def _explained(window: WindowStatus) -> Document:
     result = window.result
     finding, diagram = (result.finding, result.diagram) if result else (None, None)
     if result is None or finding is None or diagram is None:
-        return dict.fromkeys(("finding", "reliability", "score_split", "exceptions"))
+        return dict.fromkeys(("finding", "reliability", "score_split"))
     curve = ("forecast", "recalibrated", "low", "high", "pairs")
     parts = ("miscalibration", "discrimination", "uncertainty", "chance_miscalibration")
-    exceptions = {
-        "count": result.exceptions,
-        "expected": float(result.expected_exceptions),
-        "p_value": float(result.exceptions_p_value),
-        "zone": result.zone,
-    }
     return {
         "finding": asdict(finding),
         "reliability": {name: getattr(diagram, name).tolist() for name in curve},
         "score_split": {name: float(getattr(diagram, name)) for name in parts}
         | {"recalibration_gain": float(np.fmax(diagram.gain, 0.0))},
-        "exceptions": None if result.exceptions is None else exceptions,
     }
 
 

@@ -16,6 +16,7 @@ from calibmon.incidents.incident import CAUSES, LEARNING, OFF
 from calibmon.model.records import StreamKey
 from calibmon.results.figures import STREAM_FIGURES, WINDOW_FIGURES, Figure
 from calibmon.stats.diagnosis import diagnose
+from calibmon.stats.exceedances import judge_count
 from calibmon.web.states import DOUBTFUL, NAMES, Places, Standing, window_states
 from calibmon.web.wording import doubt_sentence
 
@@ -85,6 +86,8 @@ def name_of(key: StreamKey) -> Document:
 
 def _windows(streams: Sequence[StreamKey], rows: NDArray[np.void]) -> list[Document]:
     states, figures = window_states(rows).tolist(), _figures(WINDOW_FIGURES, rows)
+    for values in figures:
+        values["exceptions"] = _exceptions(values, values.pop("expected_exceptions"))
     return [
         {
             "window": int(row["window"]),
@@ -96,6 +99,14 @@ def _windows(streams: Sequence[StreamKey], rows: NDArray[np.void]) -> list[Docum
         }
         for row, state, values in zip(rows, states, figures, strict=True)
     ]
+
+
+def _exceptions(window: Document, expected: float | None) -> Document | None:
+    if expected is None:
+        return None
+    n = window["pairs"]
+    found = judge_count(window["exceptions"], n, float(f"{expected / n:.12g}"))
+    return dict(zip(("count", "expected", "p_value", "zone"), found, strict=True))
 
 
 def _figures(figures: Sequence[Figure], rows: NDArray[np.void]) -> list[Document]:

@@ -17,6 +17,7 @@ MOST_POINTS = 800  # more pairs than this are drawn as averages
 SPANS = (90, 730, 8760, 100_000)  # the choices of how many of the newest pairs to draw
 # A value this many times the usual range away would flatten all the others.
 OFF_SCALE = 20
+FEW = 40  # dots, which are then drawn large
 GAP = 8  # a pause of this many usual steps breaks a line
 
 
@@ -29,6 +30,7 @@ class Timeline:
     per_point: int
     smoothed: int  # pairs in a running average
     off_scale: bool
+    exceptions: bool  # whether any is marked
 
 
 def timeline(status: StreamStatus, newest: int | None) -> Timeline | None:
@@ -56,6 +58,11 @@ def timeline(status: StreamStatus, newest: int | None) -> Timeline | None:
         lacking = key.level * len(ties) - np.count_nonzero(inside)
         error = np.where(ties, np.clip(lacking / (np.count_nonzero(ties) or 1), 0, 1), inside)
 
+    beyond = observed < forecast if (key.level or 0) < 0.5 else observed > forecast
+    # Exceptions are drawn singly among averages too, unless they are too many to tell apart.
+    beyond &= key.kind == "quantile" and np.count_nonzero(beyond) <= MOST_POINTS
+    exceptions = time[beyond], observed[beyond]
+
     per_point = -(-len(time) // MOST_POINTS)
     time, forecast, upper, observed, error = (
         _averages(column, per_point) for column in (time, forecast, upper, observed, error)
@@ -63,10 +70,10 @@ def timeline(status: StreamStatus, newest: int | None) -> Timeline | None:
     xs, reach = x.place(time), int(np.clip(len(time) // 12, 1, 30))
     runs = _runs(time)
     of_event = KINDS[key.kind].of_event
-    y = Axis(1.04, -0.04) if of_event else _scale(forecast, upper, observed)
+    y = Axis(1.04, -0.04) if of_event else _scale(forecast, upper, observed, exceptions[1])
     values = Plot(x.time_ticks(), y.ticks(6, of_event), _shading(status, x))
     shown = y.holds(observed)
-    size = " dots large" if len(xs) < 40 else " dots"
+    size = " dots large" if len(xs) < FEW else " dots"
     if of_event:
         values.lines["forecast faint" + size] = dots(xs, y.place(forecast))
         values.lines["observed faint" + size] = dots(xs, y.place(observed))
@@ -83,6 +90,10 @@ def timeline(status: StreamStatus, newest: int | None) -> Timeline | None:
             alone = [run.start for run in runs if run.stop == run.start + 1]
             values.lines["forecast" + size] = dots(xs[alone], y.place(forecast[alone]))
         values.lines["observed" + size] = dots(xs[shown], y.place(observed[shown]))
+        marked = y.holds(exceptions[1])
+        if marked.any():
+            at = x.place(exceptions[0][marked]), y.place(exceptions[1][marked])
+            values.lines["missed dots" + " large" * bool(marked.sum() < FEW)] = dots(*at)
     wild = ~(y.holds(observed) & y.holds(forecast) & y.holds(upper))
     marks = np.append(xs[wild], x.place(pairs.time[part][aside]))
     values.lines["wild"] = "".join(f"M{at:g} 0V100" for at in np.unique(marks).tolist())
@@ -100,7 +111,10 @@ def timeline(status: StreamStatus, newest: int | None) -> Timeline | None:
         "statistic": _drawn(line, runs, xs, y.place(mean)),
     }
     choices = [span for span in SPANS if span < total] + [total]
-    return Timeline(values, errors, count, choices, per_point, reach * per_point, bool(len(marks)))
+    smoothed, off_scale = reach * per_point, bool(len(marks))
+    return Timeline(
+        values, errors, count, choices, per_point, smoothed, off_scale, bool(beyond.any())
+    )
 
 
 def _usual_span(status: StreamStatus) -> int:

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from calibmon import reliability_test, wiener_sup_sf
 from calibmon.engine import Engine
@@ -194,3 +196,22 @@ def test_an_ensembles_interval_is_sorted_by_the_joint_spread(members):
     sentence = f"{level[0]:.0%} intervals hold {expected.coverage:.0%} of verifications"
     assert diagnose("interval", window.report) == f"{sentence}; they are too narrow"
     assert window.report["alert_state"] == 2
+
+
+@pytest.mark.parametrize("level", [0.001, 0.01, 0.025, 0.3, 0.95, 0.99])
+@pytest.mark.parametrize("values", [1, 5, 10**6])
+def test_a_quantile_is_tested_as_in_the_single_test_however_many_exceptions_came(level, values):
+    random, key = np.random.default_rng(0), StreamKey("s", "m", "quantile", level)
+    for n, spread in product((10, 250, 300, 1500), (0.1, 1, 1.5)):
+        f = random.integers(values, size=n).astype(float)
+        y = f + (spread * random.normal(size=n) - norm.ppf(level)).round(1)
+        row, single = run(key, y, f, windows=[n])[0], reliability_test(y, f, "quantile", level)
+        assert (row["untestable"], row["exceptions"]) == (0, single.exceptions)
+        assert row["expected_exceptions"] == pytest.approx(single.expected_exceptions)
+        assert row["p_value"] == pytest.approx(single.p_value, rel=1e-6, abs=1e-40)
+
+
+def test_one_exception_does_not_pass_a_plain_p_value_that_it_does_not_reach():
+    key = StreamKey("s", "m", "quantile", 0.001)
+    row, _ = run(key, [1] * 99 + [-1], [0] * 100, windows=[100], alerts=PLAIN)
+    assert (row["p_value"], row["alert_state"]) == (pytest.approx(1 - 0.999**100), 0)

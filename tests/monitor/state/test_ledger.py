@@ -54,6 +54,7 @@ def contents(engine):
         stream.rhythm = by_valid_time(stream.rhythm)
         for window in stream.windows:
             window.history, window.alert_since = len(window.history), str(window.alert_since)
+            window.stream_since = str(window.stream_since)
     return held
 
 

@@ -6,12 +6,15 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from calibmon.config.monitors import MonitorSettings
 from calibmon.engine import Engine
 from calibmon.model.records import SECOND, StreamKey
 from calibmon.model.times import DAY, HOUR
 from calibmon.results.figures import UNJUDGED
 from calibmon.verifying.doubts import Evidence, missing_settings
+from calibmon.verifying.pace import needs_windows
 from tests.feeding import batch, settings
 
 CLICK = StreamKey("s", "m", "probability")
@@ -142,7 +145,8 @@ def test_late_labels_name_the_limit_and_a_value_that_does(limits, dated):
     assert int(value) < 4000
     raised = {name: int(value)}
     cause, status = late_labels(settings(**raised if name in limits else {"limits": raised}), dated)
-    assert (cause, status.doubts, len(status.pairs.time)) == ("", [], 730)
+    assert (cause, len(status.pairs.time)) == ("", 730)
+    assert [doubt.cause for doubt in status.doubts] == ["needs_windows"]
 
 
 def test_a_queue_that_is_too_short_for_the_maturity_is_named():
@@ -175,6 +179,36 @@ def test_cases_of_one_time_that_move_together(key, shared, causes):
         case = f"{day}/{place}"
         engine.apply(batch([(key, day * DAY, place, case), ("s", day * DAY, place + error, case)]))
     assert [doubt.cause for doubt in engine.status(key).doubts] == causes
+    assert engine.lacks_setting(key) == "".join(causes)
+
+
+@pytest.mark.parametrize("pace", [0.2, 50, 5000])
+def test_windows_that_are_too_short_for_the_pace_and_settings_that_do(pace):
+    def doubt(**given):
+        monitor = MonitorSettings(**given)
+        return needs_windows(np.arange(monitor.windows[-1]) * SECOND / pace, monitor)
+
+    sentence = doubt().sentence
+    assert pace != 50 or "spans only 15s, so a reliable stream may alert by chance 300" in sentence
+    mend = re.search("set (.*) in the monitor", sentence)[1].replace(" and ", "\n")
+    assert (doubt(**yaml.safe_load(mend)), doubt(alerts=False)) == (None, None)
+
+
+def test_no_doubt_of_the_pace_for_minutes_one_instant_or_a_window_that_fills():
+    for times in np.arange(730) * 60.0 * SECOND, np.zeros(730), np.arange(729.0):
+        assert needs_windows(times, MonitorSettings()) is None
+
+
+def test_games_of_one_day_share_no_shock(data):
+    table = pd.read_csv(data / "prob_nfl_elo.csv")
+    key, engine = StreamKey("s", "m", "probability"), Engine(settings())
+    days = table["valid_time"].to_numpy("datetime64[D]").astype(float) * DAY
+    games = list(zip(days, table["prob"], table["obs"], map(str, table.index), strict=True))
+    for start in range(0, len(games), 200):
+        part = games[start : start + 200]
+        engine.apply(batch([r for t, f, y, n in part for r in ((key, t, f, n), ("s", t, y, n))]))
+        assert engine.lacks_setting(key) == ""
+    assert len(np.unique(engine.pairs(key).time)) < 730 / 3
 
 
 def test_a_wrong_unit_is_no_circle_just_because_the_values_span_a_turn():

@@ -16,6 +16,7 @@ ARCHIVES = {
     "quantile_flusight_hosp.csv": "--quantiles q* --series flu/{location} --lead {horizon}w",
     "ens_magdeburg_t2m_24h.csv": "--members m* --series magdeburg --lead 24h",
     "prob_solar_flares_c1.csv": "--kind probability --forecast NOAA --forecast NICT --series sun",
+    "quantile_sp500_var.csv": "--quantiles q* --series sp500",
     "mean_hannover_t2m_5leads.csv": "--kind mean --forecast ens_mean --series hannover "
     "--lead {lead_hours}h",
 }
@@ -125,7 +126,7 @@ def test_a_streams_page_has_that_streams_figures_throughout(service):
         if stream["alert_since"]:
             assert f"In alert since {stream['alert_since'][:10]}" in text_of(html)
             alerts = [w["alert_since"] for w in stream["windows"] if w["alert_state"]]
-            assert stream["alert_since"] == min(alerts)
+            assert stream["alert_since"] <= min(alerts)
         for marked in re.findall(r'<tr aria-current="true">.*?</tr>', html, re.S):
             [(own, cells)] = rows(marked)
             assert own | {"window": ""} == labels | {"window": ""} | {"model": stream["model"]}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import calibmon
 from tests.monitor.web.streams import DAY, START, mean_forecasts, send
@@ -50,7 +51,7 @@ def test_the_finding_leads_and_the_curve_recalibrates(service):
     )
     assert window["finding"] == pytest.approx(asdict(result.finding))
     assert f"Is it reliable? Critical {result.finding.sentence[:1].upper()}" in page
-    assert f"In alert since {window['alert_since'][:10]}" in page
+    assert f"In alert since {stream['alert_since'][:10]}" in page
 
     curve, split = window["reliability"], window["score_split"]
     mended = np.interp(forecast, curve["forecast"], curve["recalibrated"])
@@ -183,7 +184,8 @@ def test_levels_intervals_and_events_have_pages_and_exports(service):
     shares = [np.mean(observed <= forecast + shift) for shift in (-0.5, 0, 0.5)]
     assert [level["observed"] for level in stream["levels"]["levels"]] == pytest.approx(shares)
     assert "The forecasts are too narrow" in page
-    assert f"Exceptions {np.sum(observed < forecast - 0.5)} 40 expected, red zone" in page
+    count = np.sum(observed < forecast - 0.5)
+    assert re.search(rf"Exceptions {count} 40 expected, p \S+, red zone", page)
     assert "All levels of this model" in words(service, "/stream", series="whole", kind="quantile")
     assert words(service, "/", series="whole").count("quantile 3 levels") == 1
 
@@ -264,3 +266,33 @@ def test_classes_share_a_row_and_lead_to_each_other(service):
     assert "class <b>login" in page
     assert "All classes of this model <b>login billing other" in page
     assert "Verifications waiting: 1 Valid time Value 1970-01-01 x" in page
+
+
+@pytest.mark.parametrize(("count", "zone"), [(0, "green"), (3, "green"), (8, "yellow")])
+def test_a_year_of_value_at_risk(service, count, zone):
+    forecast = np.full(250, -2.0)
+    observed = np.where(np.arange(250) % 30 == 29, -3.0, 0.0) * (np.arange(250) < 30 * count)
+    query = send(service, f"risk {count}", forecast, observed, kind="quantile", level=0.01)
+    stream, page = look(service, **query)
+    window, chance = stream["windows"][1], binom.sf(count - 1, 250, 0.01)
+    expected = {"count": count, "expected": 2.5, "p_value": pytest.approx(chance), "zone": zone}
+    assert window["exceptions"] == expected
+    [listed] = service.http.get("/api/v1/streams", params=query).json()["streams"]
+    assert listed["windows"][1]["exceptions"] == expected
+    assert all(window["testable"] for window in stream["windows"])
+    assert window["p_value"] >= chance * 0.999 or not count
+    assert re.search(rf"Exceptions {count} 2.5 expected, p \S+ {zone} zone", page)
+    html = service.http.get("/stream", params=query).text
+    marks = re.findall('class="missed dots large" d="(.*?)"', html)
+    assert [each.count("M") for each in marks] == [1, count] * bool(count)  # the key, and the plot
+
+
+def test_recalibration_is_not_advised_for_a_fault_that_is_over(service):
+    forecast, observed = noisy(730)
+    query = send(service, "was off", forecast, observed + 2 * (np.arange(730) < 300))
+    stream, page = look(service, **query)
+    window = stream["windows"][1]
+    assert window["score_split"]["miscalibration"] > 0.2 * window["score"]
+    assert (window["state"], window["score_split"]["recalibration_gain"]) == ("critical", 0)
+    assert "Recalibrating is not advised" in page
+    assert "would lower" not in page

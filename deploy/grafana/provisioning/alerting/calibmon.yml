@@ -991,9 +991,9 @@ groups:
       model:
         refId: alert
         expr: |-
-          max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+          max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}[15m])
           unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}))[15m:15s])
           < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))
         instant: true
         range: false
@@ -1005,14 +1005,14 @@ groups:
       model:
         refId: where
         expr: |-
-          (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+          (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}[15m])
           unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}))[15m:15s])
           < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
           + on (job, namespace, series, model, kind, level, threshold, lead) group_left (instance, status_url) (topk by (job, namespace, series, model, kind, level, threshold, lead) (1, calibmon_unjudged or on (job, namespace, series, model, kind, level, threshold, lead) last_over_time(calibmon_unjudged[15m])))
-          or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing"}[15m])
+          or ignoring (instance, status_url) (group without () (max by (job, namespace, series, model, kind, level, threshold, lead, cause) (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"} or on (job, namespace, series, model, kind, level, threshold, lead) (last_over_time(calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}[15m])
           unless on (job, namespace, series, model, kind, level, threshold, lead) group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable)
-          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing"}))[15m:15s])
+          unless max_over_time(timestamp(group without () (calibmon_unjudged{cause=~"setting_missing|shared_shock|needs_windows"}))[15m:15s])
           < on (job, namespace, series, model, kind, level, threshold, lead) group_left () max_over_time(timestamp(group by (job, namespace, series, model, kind, level, threshold, lead) (calibmon_alert_state or calibmon_untestable))[15m:15s])))) - 1)
         instant: true
         range: false
@@ -1038,7 +1038,7 @@ groups:
         . }}{{ end }}{{ with (index $labels "lead") }}, lead {{ . }}{{ end }}) may lack a setting.
       description: |-
         {{ $where := $values.where -}}
-        {{ if eq (index $labels "cause") "setting_missing" }}Its records look as if its monitor lacks a setting, such as aggregate, shift or maturity; the stream's page names it.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
+        {{ if eq (index $labels "cause") "setting_missing" }}Its records look as if its monitor lacks a setting, such as aggregate, shift or maturity; the stream's page names it.{{ else if eq (index $labels "cause") "shared_shock" }}Its cases of one valid time move together, so it alerts too easily; if they are different places or products, give each its own series.{{ else if eq (index $labels "cause") "needs_windows" }}Its pairs come so fast that its windows often alert by chance; set the longer windows that the stream's page names.{{ else }}{{ end }} See {{ or (index $where.Labels "status_url") (print "http://" (index $where.Labels "instance")) }}/stream?series={{ urlquery (index $labels "series") }}&model={{ urlquery (index $labels "model") }}&kind={{ urlquery (index $labels "kind") }}&level={{ urlquery (index $labels "level") }}&threshold={{ urlquery (index $labels "threshold") }}&lead={{ urlquery (index $labels "lead") }}
       runbook: docs/runbook.md#calibmonsettingmissing
   - uid: CalibmonRecordsOverwritten-warning
     title: CalibmonRecordsOverwritten (warning)
