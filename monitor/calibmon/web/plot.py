@@ -64,6 +64,7 @@ class Axis:
         """About so many round times in UTC, for an axis in microseconds."""
         span = self.high - self.low
         unit, shown, steps = next(scale[1:] for scale in _CALENDAR if span >= scale[0])
+        most -= unit == "s"  # whose labels are the widest
         ends = np.array([self.low, self.high]).astype("datetime64[us]")
         first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64).tolist()
         step = next((s for s in steps if (last - first) / s <= most), (last - first) // most + 1)

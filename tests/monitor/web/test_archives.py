@@ -174,3 +174,11 @@ def test_the_unreliable_streams_come_roughly_in_the_order_of_their_losses(servic
     half = len(gains) // 2
     assert half > 4
     assert np.mean(gains[:half]) > 1.5 * np.mean(gains[half:])
+
+
+def test_the_pages_of_problems_and_rejections_agree_with_the_json(service):
+    found = service.http.get("/api/v1/problems").json()["problems"]
+    said = f"{len(found)} problem" if found else "There has been no problem yet"
+    assert said in text_of(page(service, "/problems"))
+    assert service.scrape().total("calibmon_rejected_total") == 0
+    assert "<li>" not in page(service, "/rejections")

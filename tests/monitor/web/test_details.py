@@ -185,7 +185,7 @@ def test_levels_intervals_and_events_have_pages_and_exports(service):
     assert [level["observed"] for level in stream["levels"]["levels"]] == pytest.approx(shares)
     assert "The forecasts are too narrow" in page
     count = np.sum(observed < forecast - 0.5)
-    assert re.search(rf"Exceptions {count} 40 expected, p \S+, red zone", page)
+    assert re.search(rf"Exceptions {count} 40 expected p \S+, red zone", page)
     assert "All levels of this model" in words(service, "/stream", series="whole", kind="quantile")
     assert words(service, "/", series="whole").count("quantile 3 levels") == 1
 
@@ -281,7 +281,7 @@ def test_a_year_of_value_at_risk(service, count, zone):
     assert listed["windows"][1]["exceptions"] == expected
     assert all(window["testable"] for window in stream["windows"])
     assert window["p_value"] >= chance * 0.999 or not count
-    assert re.search(rf"Exceptions {count} 2.5 expected, p \S+ {zone} zone", page)
+    assert re.search(rf"Exceptions {count} 2.5 expected p \S+ {zone} zone", page)
     html = service.http.get("/stream", params=query).text
     marks = re.findall('class="missed dots large" d="(.*?)"', html)
     assert [each.count("M") for each in marks] == [1, count] * bool(count)  # the key, and the plot

@@ -201,13 +201,17 @@ def test_a_page_is_one_request(page, fleet):
 
 def test_it_fits_a_phone(page, fleet):
     page.set_viewport_size(PHONE)
+    forecast, observed = mean_forecasts()
+    send(fleet, "risk", -forecast / 7e5, -observed / 7e5, kind="quantile", level=0.01)
     long = urlencode({"series": LONG, "model": LONG, "kind": "mean"})
     for path in (
         "/?q=page",
         "/overview",
         "/unreliable",
         "/rejections",
+        "/problems",
         "/stream?series=page/fine&kind=mean",
+        "/stream?series=risk&kind=quantile",
         f"/stream?{long}",
     ):
         assert page.goto(fleet.url + path).ok

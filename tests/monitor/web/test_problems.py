@@ -221,3 +221,13 @@ def test_in_a_group_one_replica_has_the_problems_of_all_streams():
         )
         for query, count in ({"model": "other"}, 1), ({"q": "other"}, 1), ({"series": "b"}, 0):
             assert len(client.get("/api/v1/problems", params=query).json()["problems"]) == count
+
+
+def test_a_problems_pages_have_the_figures_of_the_json(client):
+    found, listed = client.get("/api/v1/problems").json()["problems"], words(client, "/problems")
+    assert "3 problems" in listed
+    for one in found[1:]:
+        page, raised = words(client, "/problem", id=one["id"]), one["raised"][:10]
+        assert re.search(f"{one['sentence']}.*raised {raised}", listed)
+        assert f"Began about {one['onset'][:10]} Raised {raised}" in page
+        assert f"Ended {one['ended'][:10]}" in page if one["ended"] else "Ended" not in page
