@@ -95,7 +95,7 @@ def _is_complete(tally: Tally) -> bool:
 def _stream(stream: StreamPart) -> Figures:
     now, before, change, skill = stream.now, stream.before, None, None
     if min(now.pairs, before.pairs) >= FEWEST_PAIRS and 0 < before.score < math.inf:
-        change = now.score / now.pairs / (before.score / before.pairs) - 1
+        change = now.score / before.score * before.pairs / now.pairs - 1
     if now.pairs >= FEWEST_PAIRS and not KINDS[stream.key.kind].has_level:
         scatter = now.squares - now.seen * now.seen / now.pairs
         skill = 1 - now.score / scatter if scatter > _TRUSTED * now.squares else None

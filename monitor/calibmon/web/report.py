@@ -33,10 +33,11 @@ async def report_part(backend: Backend, request: Request) -> Response:
     except ValueError as error:
         raise HTTPException(400, str(error)) from None
     part = Part(judges=bool(backend.settings.problems), partitions=share)
-    for keys in await asyncio.to_thread(lambda: list(_portions(Search(snapshot, query)))):
+    portions = await asyncio.to_thread(lambda: list(_portions(Search(snapshot, query))))
+    for keys in portions:
         for stored in await result(backend.stored(keys, periods)):
             await asyncio.to_thread(part.add, stored, periods)
-    if backend.partitions() != share:
+    if share and (backend.partitions() != share or len(part.streams) < sum(map(len, portions))):
         raise UnavailableError("streams have moved between the replicas meanwhile; try again")
     return Response(msgspec.msgpack.encode(part), media_type="application/msgpack")
 

@@ -84,7 +84,7 @@ def _summary(found: Figures, notes: Sequence[str]) -> Iterator[str]:
             f"in {before}. Of {counted(len(changes), 'stream')}, {sum(c < 0 for c in changes):,} "
             f"did better and {sum(c > 0 for c in changes):,} worse."
         )
-    yield from _of_models(found["comparisons"])
+    yield from _of_models(found["comparisons"], "gone" in period["gaps"])
     if zones := Counter((row["year"] or row["period"])["zone"] for row in found["zones"]):
         yield (
             "By Basel's test of the twelve months up to the period's end, the zone is "
@@ -113,9 +113,10 @@ def _of_problems(problems: Sequence[Figures] | None) -> Iterator[str]:
         yield f"{cause.capitalize()}: {text[:1].lower()}{text[1:].removesuffix('.')}."
 
 
-def _of_models(comparisons: Sequence[Figures]) -> Iterator[str]:
+def _of_models(comparisons: Sequence[Figures], partly: bool) -> Iterator[str]:
     held = Counter((row["first"], row["second"]) for row in comparisons)
     won = Counter(((row["first"], row["second"]), row["better"]) for row in comparisons)
+    cases = "common cases that are still held" if partly else "cases that both have"
     decided = sorted(held, key=lambda pair: won[pair, None] - held[pair])
     for pair in decided[:_NAMED]:
         ahead, behind = sorted(pair, key=lambda model: -won[pair, model])
@@ -125,7 +126,7 @@ def _of_models(comparisons: Sequence[Figures]) -> Iterator[str]:
             verdict = f"{ahead} was clearly better than {behind}"
             verdict += f" in {wins:,} of {held[pair]:,} comparisons" * (held[pair] > 1)
             verdict += f", and clearly worse in {losses:,}" * (losses > 0)
-        yield f"On the cases that both have, {verdict}."
+        yield f"On the {cases}, {verdict}."
 
 
 def _unreached(parts: Sequence[Part]) -> Iterator[str]:
