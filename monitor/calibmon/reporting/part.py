@@ -39,6 +39,7 @@ class Part(msgspec.Struct):
     streams: list[StreamPart] = []
     contests: list[Contest] = []
     judges: bool = False  # whether it looks for problems
+    racing: bool = False  # history is being loaded
     partitions: tuple[list[int], int] | None = None  # in a group: its own, and how many there are
 
     def add(self, stored: Stored, periods: Sequence[Period]) -> None:

@@ -32,7 +32,9 @@ async def report_part(backend: Backend, request: Request) -> Response:
         periods = with_references(chosen_period(since, until, int(time.time() * SECOND)))
     except ValueError as error:
         raise HTTPException(400, str(error)) from None
-    part = Part(judges=bool(backend.settings.problems), partitions=share)
+    part = Part(
+        judges=bool(backend.settings.problems), racing=snapshot.problems.racing, partitions=share
+    )
     portions = await asyncio.to_thread(lambda: list(_portions(Search(snapshot, query))))
     for keys in portions:
         for stored in await result(backend.stored(keys, periods)):

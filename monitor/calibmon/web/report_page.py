@@ -137,6 +137,8 @@ def _unreached(parts: Sequence[Part]) -> Iterator[str]:
             f"Only {reached} of the group's {shares[0][1]} partitions were reached, so streams "
             "and problems may be missing. Give --url once for each replica."
         )
+    if any(part.racing for part in parts):
+        yield "History was being loaded just now, so more pairs and problems may follow."
 
 
 def _notes(found: Figures, period: Period) -> Iterator[str]:
