@@ -9,8 +9,20 @@ from tests.servers.kafka_group import assignment
 from tests.servers.tools import wait_until
 
 PATIENCE = 600
+_JOINS = (
+    {"series": "meter/*", "join": {"step": "1h", "aggregate": "sum", "every": "15m"}},
+    {"series": "shop/*", "maturity": {"after": "3h", "default": 0}},
+    {"series": "count/*", "maturity": {"after": "6h"}},
+    {},
+)
 # The second differs in its windows, so that a reload rebuilds every stream.
-MONITORS = ([{"windows": [60, 100_000]}], [{"windows": [60, 90, 100_000], "missing_values": [-9]}])
+MONITORS = tuple(
+    [join | shape for join in _JOINS]
+    for shape in (
+        {"windows": [60, 100_000]},
+        {"windows": [60, 90, 100_000], "missing_values": [-9]},
+    )
+)
 
 
 def at_work(service):

@@ -16,6 +16,7 @@ from contextlib import ExitStack
 import pytest
 
 from calibmon.model.records import LABELS
+from calibmon.problems.findings import BROKEN
 from tests.chaos import faults
 from tests.chaos.traffic import HISTORY, PACE, HttpSender, KafkaSender
 from tests.servers.calibmon import FORKED, Service
@@ -86,12 +87,19 @@ def run(cluster, folder, plans, seed, session=5, tell=lambda done: None):
         expected = _state([reference])
         for services in [http], [single], replicas:
             _assert_ends_as(expected, services)
+            _assert_problems_cover(expected, services)
         for service in http, single, *replicas:
-            for event in "offset gap", "the round has failed", "record rejected":
+            for event in _TROUBLES:
                 assert not service.events(event), service.events(event)[:3]
     return done, end, expected
 
 
+_TROUBLES = (
+    "offset gap",
+    "the round has failed",
+    "record rejected",
+    "the judge of problems has failed",
+)
 _LONGEST = {"series": "site/0", "kind": "mean", "window": 100_000}
 
 
@@ -173,3 +181,26 @@ def _assert_ends_as(expected, services):
     while differences := differing():
         assert time.monotonic() < deadline, (services[0].folder, list(differences.items())[:10])
         time.sleep(2)
+
+
+def _assert_problems_cover(expected, services):
+    """Problems depend on when the judge looks. But one replica has them all, each once, no fault
+    is taken for missing data, and every series whose data are broken at the end is in one."""
+
+    def listed(**query):
+        answers = [each.http.get("/api/v1/problems", params=query).json() for each in services]
+        return [answer["problems"] for answer in answers if answer["problems"]]
+
+    def is_covered(series):
+        return any(not one["ended"] for own in listed(series=series) for one in own)
+
+    broken = {
+        dict(query)["series"]
+        for (what, query), incidents in expected.items()
+        if what == "incidents" and any(i["cause"] in BROKEN and not i["ended"] for i in incidents)
+    }
+    wait_until(lambda: all(map(is_covered, broken)), f"problems for {broken}", 60, 1)
+    [problems] = listed()
+    numbers = sorted(int(one["id"].partition("-")[0]) for one in problems)
+    assert len(set(numbers)) == len(numbers)
+    assert "missing" not in {one["cause"] for one in problems}

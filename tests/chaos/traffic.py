@@ -29,7 +29,53 @@ def step(seed, number):
         if number >= REVISED_AFTER and _is_revised(series, number - REVISED_AFTER):
             case, _, observed = _case(seed, series, number - REVISED_AFTER)
             verifications.append(case | {"value": observed})
+    for sides in _meter(seed, number), _shop(seed, number), _count(seed, number):
+        forecasts += sides[0]
+        verifications += sides[1]
     return forecasts, verifications
+
+
+def _meter(seed, number):
+    """An hour's energy is read each quarter. Now and then a reading is mended an hour later."""
+
+    def reading(hour, quarter, error=0):
+        value = random.Random(f"{seed} meter {hour} {quarter}").randrange(20, 30) + error
+        return {
+            "series": "meter/0",
+            "valid_time": START + hour * HOUR + 900 * quarter,
+            "value": value,
+        }
+
+    readings = [reading(number, k, 500 * (k == 2 and number % 7 == 0)) for k in range(4)]
+    readings += [reading(number - 1, 2)] * (number % 7 == 1)
+    return [readings[0] | {"kind": "mean", "value": 96 + number % 5}], readings
+
+
+def _shop(seed, number):
+    """Only a sale is reported: an hour later, or else after its default has been taken."""
+
+    def case(hour):
+        return {"series": "shop/0", "valid_time": START + hour * HOUR}
+
+    def chance(hour):
+        return 0.1 + hour % 8 / 10
+
+    due = [hour for hour in (number - 1, number - 5) if hour >= 0]
+    due = [hour for hour in due if number - hour == (5 if hour % 11 == 0 else 1)]
+    sold = [hour for hour in due if random.Random(f"{seed} shop {hour}").random() < chance(hour)]
+    forecast = case(number) | {"kind": "probability", "value": chance(number)}
+    return [forecast], [case(hour) | {"value": 1} for hour in sold]
+
+
+def _count(seed, number):
+    """A count is half known at first, and whole three hours later."""
+
+    def count(hour, share):
+        value = share * random.Random(f"{seed} count {hour}").gauss(100 + hour % 9, 5)
+        return {"series": "count/0", "valid_time": START + hour * HOUR, "value": round(value)}
+
+    counts = [count(number, 0.5), *[count(number - 3, 1)] * (number >= 3)]
+    return [counts[0] | {"kind": "mean", "value": 100 + number % 9}], counts
 
 
 def _case(seed, series, number):

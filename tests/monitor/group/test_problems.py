@@ -111,18 +111,7 @@ def days_of(table):
 
 def told(problems):
     """An id has a mark that depends on the moment, after its number."""
-    names = [
-        "scope",
-        "labels",
-        "cause",
-        "side",
-        "urgency",
-        "onset",
-        "raised",
-        "ended",
-        "streams",
-        "sentence",
-    ]
+    names = "scope", "labels", "cause", "side", "urgency", "raised", "ended", "sentence"
     return [(one.id.split("-")[0], *(getattr(one, name) for name in names)) for one in problems]
 
 
