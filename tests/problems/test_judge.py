@@ -18,10 +18,10 @@ HOUR = DAY // 24
 
 
 class Hourly:
-    """Ten series. Each hour's forecasts and verifications come `late` hours after it."""
+    """Each hour's forecasts and verifications come `late` hours after it."""
 
-    def __init__(self, hours=800, late=2, live=True):
-        self.keys = [StreamKey(f"s{number}", "m", "mean") for number in range(10)]
+    def __init__(self, hours=800, late=2, live=True, series=10):
+        self.keys = [StreamKey(f"s{number}", "m", "mean") for number in range(series)]
         self.engine, self.random = Engine(Settings()), np.random.default_rng(0)
         self.judge, self.hour, self.late = Judge(self.engine, 2, NO_TAGS), 480_000, late
         self.clock = None if live else (self.hour + 100_000) * 3600.0
@@ -31,15 +31,20 @@ class Hourly:
     def now(self):
         return self.clock or (self.hour + self.late) * 3600.0
 
-    def send(self, hours, fault=0.0, look=True, series=range(10)):
+    def send(self, hours, fault=0.0, look=True, series=None):
+        count = len(self.keys)
+        series = range(count) if series is None else series
         for _ in range(hours):
             self.hour += 1
-            forecast = self.random.normal(size=10)
-            values = np.append(forecast + fault, forecast + self.random.normal(size=10))
+            forecast = self.random.normal(size=count)
+            values = np.append(forecast + fault, forecast + self.random.normal(size=count))
             targets = [*self.keys, *(key.series for key in self.keys)]
-            times, rows = np.full(20, self.hour * float(HOUR)), np.arange(20, dtype=np.int32)
+            times, rows = (
+                np.full(2 * count, self.hour * float(HOUR)),
+                np.arange(2 * count, dtype=np.int32),
+            )
             batch = Batch(targets, rows, times, values).take(
-                np.flatnonzero(np.isin(rows % 10, series))
+                np.flatnonzero(np.isin(rows % count, series))
             )
             self.engine.apply(batch, self.now)
             if look:
@@ -122,3 +127,14 @@ def test_cohorts_are_bounded_by_the_streams_whatever_the_tags():
 def test_broken_data_that_end_between_two_looks_count_in_no_pool():
     fleet = Hourly(1500).send(100, 273.0, look=False).send(10, look=False).send(100)
     assert fleet.judge.problems().found == []
+
+
+def test_a_wide_problem_that_has_flapped_hides_no_fault_of_a_few_of_its_streams():
+    fleet = Hourly(series=30)
+    for _ in range(2):
+        fleet.send(10, series=[]).send(10)
+    [flapping] = fleet.open()
+    again = fleet.send(10, series=[]).send(10).open()
+    assert [one.id for one in again] == [flapping.id]
+    few = fleet.send(30, series=range(2, 30)).open()
+    assert [one.streams for one in few] == [2, 30]

@@ -93,11 +93,20 @@ class Case:
             alike = same_side or in_series
         else:
             alike = same_side and (finding.cause == record.cause or in_series)
-        is_relapse = bool(record.hold and in_series) and not self._is_outgrown(finding)
-        is_relapse &= not len(self.failing) or len(self.failing) > len(finding.members)
         return alike and (
-            is_relapse or self._is_near(finding, fleet) or self._surrounds(finding, fleet)
+            self._relapses(finding)
+            or self._is_near(finding, fleet)
+            or self._surrounds(finding, fleet)
         )
+
+    def _relapses(self, finding: Finding) -> bool:
+        """A fair part of its own streams fail again, after they had been mended.
+
+        If any few streams counted, a wide problem would never end, and would hide every new fault.
+        """
+        own = np.isin(finding.members, self.members).sum()
+        is_own = 2 * own >= len(finding.members) and MUCH_WIDER * own >= len(self.members)
+        return bool(self.record.hold and is_own and not len(self.failing))
 
     def _is_near(self, finding: Finding, fleet: Fleet) -> bool:
         step = max(np.median(fleet.steps[finding.members]), finding.span, LEAST_GRACE)
