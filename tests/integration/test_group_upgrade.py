@@ -1,8 +1,10 @@
 """A running group of an earlier release is upgraded one replica at a time, under load."""
 
+import pytest
+
 from tests.integration.traffic import DAY, START
 from tests.servers import released
-from tests.servers.calibmon import Scrape
+from tests.servers.calibmon import Scrape, run
 from tests.servers.kafka_group import Replicas, assignment, scaled_out
 from tests.servers.kafka_traffic import Traffic, wait_for_no_lag, wait_for_results
 from tests.servers.tools import wait_until
@@ -117,7 +119,8 @@ def test_a_group_of_the_second_release_ends_exact_and_can_go_back(broker, tmp_pa
         assert_no_trouble(group, "record rejected")
 
 
-def test_what_an_old_member_rejects_is_taken_once_it_has_left(broker, tmp_path):
+@pytest.mark.parametrize("migrates", [False, True])
+def test_what_an_old_member_rejects_is_taken_once_it_has_left(broker, tmp_path, migrates):
     traffic = WithWords(broker, streams=12, **scaled_out(4, session=10))
     with Replicas(tmp_path, traffic.config()) as group:
         old = group.start(command=released.command("0.2"))
@@ -127,13 +130,17 @@ def test_what_an_old_member_rejects_is_taken_once_it_has_left(broker, tmp_path):
             traffic.speaks = True
             wait_until(lambda: traffic.spoken > 20)
             assert not new.scrape().samples("calibmon_pairs", threshold="==login")
-            assert old.stop() == 0
-            group.settle(new)
+            if migrates:  # before the upgrade is complete
+                assert (new.stop(), old.stop()) == (0, 0)
+                assert run("migrate", "--to", "single", "--config", new.config_file).returncode == 0
+                new.config["kafka"] = traffic.kafka | {"scale_out": False}
+                new.start()
+            else:
+                assert old.stop() == 0
+                group.settle(new)
         wait_for_results(traffic.expected(), WithoutOthers(new))
         wait_until(lambda: others([new], "probability") == [traffic.spoken] * 12)
         assert_no_trouble(group)
-
-        # The way back is closed now, and safely.
-        assert new.stop() == 0
-        assert group.start(wait=None, command=released.command("0.2")).process.wait(120) == 2
-        assert "written by a newer calibmon" in group.all[-1].output()
+        if not migrates:  # the way back is closed now, and safely
+            assert new.stop() == 0
+            assert "written by a newer calibmon" in old.refusal()

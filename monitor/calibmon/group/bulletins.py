@@ -14,6 +14,7 @@ from calibmon.heap.watch import READING
 from calibmon.model.records import Floats, Side, StreamKey
 
 _PART_BYTES = LARGEST_MESSAGE - 1000
+_PAIRS_FOR_A_STREAM = 8
 
 
 class Bulletin(msgspec.Struct):
@@ -38,6 +39,11 @@ class Bulletin(msgspec.Struct):
     @property
     def evidence(self) -> Floats:
         return np.frombuffer(self.packed_evidence).reshape(-1, WIDTH)
+
+    @property
+    def weight(self) -> int:
+        """Its memory, in pairs."""
+        return len(self.evidence) + _PAIRS_FOR_A_STREAM * len(self.keys)
 
     def parts(self, partition: int) -> Iterator[Part]:
         content = msgspec.msgpack.encode(self)

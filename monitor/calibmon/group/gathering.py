@@ -46,7 +46,7 @@ class Gathering:
         self._partitions = [_Partition() for _ in range(partitions)]
         self._keys: list[StreamKey] | None = None
         self._unread: deque[tuple[_Partition, Bulletin]] = deque()
-        self._waiting_pairs = self._unread_pairs = 0
+        self._waiting_pairs = self._unread_pairs = 0  # by weight
         self._has_looked = False
 
     def receive(self, part: Part) -> None:
@@ -62,7 +62,7 @@ class Gathering:
             return
         own.stamp = max(own.stamp, bulletin.stamp)
         own.waiting.append((time.monotonic(), bulletin))
-        self._waiting_pairs += len(bulletin.evidence)
+        self._waiting_pairs += bulletin.weight
         if bulletin.accepted:  # this is saved as read now, so it must not wait in memory
             self.release(everything=True)
 
@@ -86,18 +86,22 @@ class Gathering:
         own.caught_up = bulletin.caught_up
         self.accepted += bulletin.accepted
         self.changed_since_look |= bool(bulletin.keys or bulletin.is_whole)
-        if pairs := len(bulletin.evidence):
-            self._waiting_pairs -= pairs
+        self._waiting_pairs -= bulletin.weight
+        if bulletin.packed_evidence:
             while self._unread_pairs > 2 * MOST_UNREAD:  # nobody is looking
-                self._unread_pairs -= len(self._unread.popleft()[1].evidence)
+                self._unread_pairs -= self._unread.popleft()[1].weight
             self._unread.append((own, bulletin))
-            self._unread_pairs += pairs
+            self._unread_pairs += bulletin.weight
+
+    def unheard(self) -> list[int]:
+        """The partitions whose streams are not known yet."""
+        return [number for number, own in enumerate(self._partitions) if own.readings is None]
 
     # The protocols `Watched` of service.judging, and `Witness` of problems.judge.
 
     @property
     def is_whole(self) -> bool:
-        return all(own.readings is not None for own in self._partitions)
+        return not self.unheard()
 
     @property
     def caught_up(self) -> dict[Side, float]:

@@ -14,9 +14,10 @@ from calibmon.group.routing import READS, partition_of
 from calibmon.group.shard import HEAD, Shard
 from calibmon.group.telling import JUDGE
 from calibmon.group.topics import ensure_topics, wanted
+from calibmon.group.upgrade import take_note
 from calibmon.group.writer import Outgoing, Writer
 from calibmon.model.records import SIDES
-from calibmon.sources.kafka.positions import of_side, resume
+from calibmon.sources.kafka.positions import earlier, of_side, resume
 from calibmon.sources.kafka.survey import take_survey
 from calibmon.state.ledger import Ledger
 from calibmon.state.store import FILE_NAME, Store, StoreError
@@ -71,6 +72,7 @@ def to_single(settings: Settings, kafka: KafkaSettings) -> int:
     if (path := settings.state_dir / FILE_NAME).exists():
         raise StoreError(f"{path} exists. Move it away, or set another state_dir.")
     whole, positions, telemetry = Ledger(settings, {}), dict[str, str](), Telemetry()
+    notes = []  # of an upgrade that was not completed
     with closing(Loader(lambda: settings, kafka)) as loader:
         _require_stopped(loader.admin, kafka)
         survey = take_survey(loader.admin, wanted(kafka))
@@ -83,6 +85,7 @@ def to_single(settings: Settings, kafka: KafkaSettings) -> int:
                 offset = resume(shard.positions, {shard.source: span}, telemetry)[shard.source]
                 for chunks in loader.read(shard.source, offset):
                     shard.consume(chunks, span, telemetry)
+            notes.append(take_note(shard) or {})
             whole.adopt(shard.ledger.export(shard.ledger.engine.series()))
             if number == JUDGE:
                 whole.adopt_documents(shard.ledger)
@@ -90,6 +93,8 @@ def to_single(settings: Settings, kafka: KafkaSettings) -> int:
                 if READS[side] == number:
                     positions |= of_side(shard.positions, kafka, side)
         _require_stopped(loader.admin, kafka)
+    for note in notes:
+        positions |= earlier(note, positions)
     with closing(Store(settings.state_dir)) as store:
         store.records()
         store.save(whole.changes(), positions)

@@ -184,8 +184,10 @@ class Replica(Worker):
 
     def _tell_if_stalled(self) -> None:
         cause = self._member.stalled() if self._member else None
-        is_away = self._watcher.trouble.reason or self._trouble.reason
-        self._telemetry.set_stalled(cause or ("kafka" if is_away else None))
+        self._telemetry.set_stalled(cause or ("kafka" if self._kafka_trouble() else None))
+
+    def _kafka_trouble(self) -> str | None:
+        return self._watcher.trouble.reason or self._trouble.reason
 
     def _ledger_of(self, series: str) -> Shard | None:
         assert self._member
@@ -200,8 +202,10 @@ class Replica(Worker):
     def _finish_round(self, member: Member, calls: list[Call], last: bool) -> None:
         answers = self._write(calls)
         self._tend()
-        for shard in self._ledgers():
-            shard.tend_problems(self._tags, not self.unready(), last)
+        for (
+            shard
+        ) in self._ledgers():  # a rebalance keeps no producer from sending, so is no downtime
+            shard.tend_problems(self._tags, not self._kafka_trouble(), last)
         try:
             member.save()
         except Exception:

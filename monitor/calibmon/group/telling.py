@@ -1,17 +1,21 @@
 """A shard's part in the group's problems: it tells the judge, and shard 0 is the judge."""
 
+import logging
 import math
+import time
 from collections.abc import Callable, Sequence
 
 from calibmon.config.settings import Settings
 from calibmon.group.bulletins import Bulletin, Differences, retell
-from calibmon.group.gathering import Gathering
+from calibmon.group.gathering import PATIENCE, Gathering
 from calibmon.group.messages import Message
 from calibmon.model.records import StreamKey
 from calibmon.results.problems import Problems
 from calibmon.service.judging import MOST_UNREAD, Judging
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.tags import Tags
+
+log = logging.getLogger(__name__)
 
 JUDGE = 0  # the partition whose owner judges
 
@@ -26,10 +30,12 @@ class Telling:
         self._stamp = -math.inf
         self._gathering = Gathering(partitions) if number == JUDGE else None
         self._judging = Judging(live, self._gathering) if self._gathering else None
+        self._began_at, self._is_blind = time.monotonic(), False
 
     @property
     def problems(self) -> Problems:
-        return self._judging.problems if self._judging else Problems()
+        """While the judge cannot look, it says that none are judged, so that incidents page."""
+        return self._judging.problems if self._judging and not self._is_blind else Problems()
 
     def begin(self, settings: Settings) -> None:
         """Under a new assignment the judge may be another, so it is told of every stream."""
@@ -37,7 +43,7 @@ class Telling:
         self._switch(settings)
 
     def hear(self, message: Message) -> None:
-        """Call it once all records before the message have been applied."""
+        """All records before a mark must have been applied."""
         if message.stamp is not None:
             self._stamp = max(self._stamp, message.stamp)
             self._tell()
@@ -60,6 +66,7 @@ class Telling:
         if not ((gathering := self._gathering) and (judging := self._judging)):
             return
         gathering.release(everything=last)
+        self._check_heard(gathering.unheard() if settings.problems else [])
         if gathering.accepted and gathering.is_whole:
             judging.accept(gathering.accepted)
             judging.hurry()
@@ -71,12 +78,23 @@ class Telling:
             for number in range(self._partitions):
                 self._send(number, question)
 
+    def _check_heard(self, unheard: list[int]) -> None:
+        is_blind = bool(unheard) and time.monotonic() > self._began_at + PATIENCE
+        if is_blind != self._is_blind:
+            self._is_blind = is_blind
+            self._live.outdated = True
+            if is_blind:
+                mend = "see that their replicas are ready, and have the same setting for problems"
+                fields = {"partitions": unheard, "mend": mend}
+                log.warning("problems wait for partitions that tell nothing", extra=fields)
+
     def _switch(self, settings: Settings) -> None:
         engine = self._live.ledger.engine
         engine.keep_evidence(bool(settings.problems))
         if not settings.problems:
             self._differences = None
         elif not self._differences:
+            self._began_at = time.monotonic()
             self._differences, self._live.changed_since_look = Differences(engine), True
             self._tell()
 

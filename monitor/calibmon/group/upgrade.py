@@ -3,21 +3,20 @@
 An older member that reads the inputs rejects what it does not know, such as an outcome in words,
 and a newer one holds back what the older ones could not apply. So every shard that a newer member
 takes up notes how far the inputs were read by then. When the last older member has left, the
-inputs are read again from there. A record that comes twice does no harm.
+inputs are read again from there. A record that comes twice changes no pair.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kafka import TopicPartition, errors
+from kafka import errors
 
 from calibmon.config.kafka import KafkaSettings
 from calibmon.group.messages import Message
 from calibmon.group.routing import READS
 from calibmon.group.shard import Shard
 from calibmon.sources.kafka.patches import forget_coordinators
-from calibmon.sources.kafka.positions import Spans, position, saved_offsets
+from calibmon.sources.kafka.positions import Positions, Span, Spans, position, saved_offsets
 from calibmon.state import versions
 
 _DOCUMENT = "reread"
@@ -28,7 +27,7 @@ class Company:
     """It holds for one assignment, since whoever joins or leaves brings another."""
 
     format: int  # the newest that every member can read
-    read_up_to: Mapping[TopicPartition, int]  # while some member is older
+    read_up_to: Positions  # of the inputs, while some member is older
 
     @property
     def is_upgrading(self) -> bool:
@@ -41,27 +40,36 @@ def meet(admin: Any, kafka: KafkaSettings) -> Company:
     if group["error"]:
         raise errors.CoordinatorNotAvailableError(group["error"])
     formats = [versions.of_client(member["client_id"]) for member in group["members"]]
-    if (oldest := min([versions.NEWEST, *formats])) == versions.NEWEST:
-        return Company(oldest, {})
-    committed = admin.list_group_offsets(kafka.group_id)[kafka.group_id]
-    return Company(oldest, {partition: at.offset for partition, at in committed.items()})
+    oldest = min([versions.NEWEST, *formats])
+    positions: dict[str, str] = {}
+    if oldest < versions.NEWEST:
+        for partition, at in admin.list_group_offsets(kafka.group_id)[kafka.group_id].items():
+            if partition.topic != kafka.records_topic:
+                positions |= position(partition, Span("", 0, 0), at.offset)
+    return Company(oldest, positions)
 
 
 def follow(shard: Shard, company: Company, inputs: Spans) -> None:
     """For a shard that is put to work."""
-    noted = shard.ledger.document(_DOCUMENT, dict[str, str])
-    if company.is_upgrading and not noted:
-        shard.put_document(_DOCUMENT, _positions(company.read_up_to, inputs))
-    elif noted and not company.is_upgrading:
-        message = Message.blank()
-        message.reread = noted | _positions(saved_offsets(noted, inputs), inputs)
+    if company.is_upgrading:
+        if _noted(shard) is None:
+            shard.put_document(_DOCUMENT, company.read_up_to)
+    elif (noted := take_note(shard)) is not None:
+        message, offsets = Message.blank(), saved_offsets(noted, inputs)
+        for partition, span in inputs.items():  # one that had not been read is read from its start
+            noted |= position(partition, span, max(offsets.get(partition, 0), span.start))
+        message.reread = noted
         for number in READS.values():
             shard.send(number, message)
-        shard.put_document(_DOCUMENT, {})
 
 
-def _positions(offsets: Mapping[TopicPartition, int], inputs: Spans) -> dict[str, str]:
-    positions: dict[str, str] = {}
-    for partition, span in inputs.items():
-        positions |= position(partition, span, max(offsets.get(partition, 0), span.start))
-    return positions
+def take_note(shard: Shard) -> dict[str, str] | None:
+    """The positions to go back to, if the shard has noted any. It then forgets them."""
+    if (noted := _noted(shard)) is not None:
+        shard.put_document(_DOCUMENT, False)
+    return noted
+
+
+def _noted(shard: Shard) -> dict[str, str] | None:
+    noted = shard.ledger.document(_DOCUMENT, object)
+    return noted if isinstance(noted, dict) else None

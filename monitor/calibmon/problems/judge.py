@@ -28,6 +28,7 @@ _PARTS = 4
 _RELEARNED = 366 * DAY  # enough to meet every season
 _RECALLED = 100  # ended problems, among which a relapse is looked for
 _MEMBERS_KEPT = 100  # of a problem that has ended
+_SAVES = 24  # in a span, so that a kill costs a daily pool an hour of its sums at most
 _FULL_HEARING = Hearing()
 
 
@@ -66,7 +67,7 @@ class Judge:
         self._relearned = 0
         self._relearning: Iterator[bool] | None = None
         self.revision = 0  # it rises whenever a problem comes, grows, pages or ends
-        self.next_look = math.inf  # epoch seconds at which records may be missing by then
+        self.next_look = math.inf  # when to look again even if no record comes, in epoch seconds
         engine.keep_evidence(True)
 
     def look(self, now: float, hearing: Hearing = _FULL_HEARING) -> None:
@@ -116,6 +117,9 @@ class Judge:
         for rows in self._engine.held_evidence(after):
             if rows is None:
                 yield False
+                if fresh.paces is not self.pools.paces:  # streams have come or gone meanwhile
+                    fleet = self._fleet
+                    fresh.arrange(fleet.keys, fleet.labels, self.pools.paces, fresh.learned())
             else:
                 fresh.feed(_sound(rows, fleet, broken.doubted(fleet)), fleet.readings, close)
         self.pools.adopt(fresh)
@@ -128,8 +132,9 @@ class Judge:
 
     def progress(self) -> object:
         """It differs once the pools have learned more."""
-        closed = [(id(pool), pool.closed) for pool in self.pools.by_span.values()]
-        return self._relearned, self.revision, closed
+        pools = self.pools.by_span.values()
+        reached = [(id(pool), pool.closed, _SAVES * pool.newest // pool.span) for pool in pools]
+        return self._relearned, self.revision, reached
 
     def accept(self, keys: Sequence[StreamKey], now: float) -> None:
         """After the engine has accepted what these streams do, they leave their problems."""
@@ -166,12 +171,16 @@ class Judge:
             self.revision += 1
 
     def stored(self) -> StoredProblems:
-        for case in self._cases:
-            case.record.failing = [self._fleet.keys[place] for place in case.failing]
+        self._name_failing()
         return StoredProblems([*self._past, *self._open_records()], self._totals)
 
     def learned(self) -> list[StoredPool]:
         return list(map(StoredPool.pack, self._learned or self.pools.learned()))
+
+    def _name_failing(self) -> None:
+        """Write the open problems' failing streams into their records, which outlast the fleet."""
+        for case in self._cases:
+            case.record.failing = [self._fleet.keys[place] for place in case.failing]
 
     def _open_records(self) -> list[Record]:
         return [*self._waiting, *(case.record for case in self._cases)]
@@ -181,14 +190,14 @@ class Judge:
         keys, readings = self._engine.readings()
         fleet = self._fleet
         if is_other := keys is not fleet.keys or self.tags is not fleet.tags:
-            self.stored()
+            self._name_failing()
             records, fleet = self._open_records(), Fleet(keys, self.tags)
             self._fleet, self._cases, self._waiting = fleet, [Case(r, fleet) for r in records], []
         fleet.update(readings, now * SECOND)
         if is_other or self.pools.is_out_of_step(fleet.steps):
             past: list[Learned] = self._learned or self.pools.learned()
             self.pools.arrange(keys, fleet.labels, paces_for(keys, fleet.steps, past), past)
-            self._learned, self._relearning = [], None
+            self._learned = []
         return fleet
 
     def _held(self, kind: str) -> Mask:

@@ -78,6 +78,7 @@ class Pool:
         self.streams, self.pooled = blank_streams(len(places)), blank_cohorts(len(cohorts.sizes))
         self.open = -math.inf  # the number of the span that is being summed
         self.closed = 0  # how many spans have been
+        self.newest = 0.0  # the valid time of the last pair that was added
         # Of the span that was closed last.
         self.time, self.has_changed = math.nan, False
         self.active = np.zeros(len(places), bool)
@@ -89,7 +90,7 @@ class Pool:
 
     def add(self, streams: Places, rows: Floats, centre: Floats) -> None:
         """Rows of the evidence log. `centre` stands in for a usual error that is not known yet."""
-        state = self.streams
+        state, self.newest = self.streams, float(rows[-1, 1])
         _, _, forecast, error, loss, earlier, later = rows.T
         centre = np.where(state["learned"][:, BIAS] > 0, state["usual"][:, BIAS], centre)
         # The errors of a probability are bounded, and its rare events must count in full.

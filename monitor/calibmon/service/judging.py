@@ -149,15 +149,15 @@ class Judging:
         began = time.thread_time()
         revision, progress = self._saved
         is_news = revision != judge.revision  # a problem and its evidence must stay in step
-        is_due = (
-            last or is_news or time.monotonic() >= self._save_at
-        ) and progress != judge.progress()
+        is_due = (is_news or time.monotonic() >= self._save_at) and progress != judge.progress()
+        is_due |= last
         if is_news or (is_due and judge.has_open()):
             if (stored := judge.stored()).totals != dict.fromkeys(stored.totals, 0):
                 self._live.put_document("problems", stored)
             revision = judge.revision
-        if is_due and (learned := judge.learned()):
-            self._live.put_document("cohorts", learned)
+        if is_due:
+            if learned := judge.learned():
+                self._live.put_document("cohorts", learned)
             progress, cost = judge.progress(), time.thread_time() - began
             self._save_at = time.monotonic() + max(SAVE_EVERY, cost / SHARE**2)
         self._saved = revision, progress

@@ -11,13 +11,15 @@ import pytest
 from calibmon.config import Settings
 from calibmon.group import bulletins, gathering, messages, shard
 from calibmon.group.routing import partition_of, route
-from calibmon.model.records import SECOND, SIDES, Batch
+from calibmon.model.records import SECOND, SIDES, Batch, StreamKey
 from calibmon.replaying.table import read_table
 from calibmon.service.judging import Judging
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.sources.kafka.positions import Span
 from calibmon.state.ledger import Ledger
+from calibmon.tags import NO_TAGS
 from calibmon.telemetry import Telemetry
+from tests.feeding import batch
 from tests.problems.fleets import START, TAGS, changed, weather
 
 PARTITIONS, DAY = 3, 86_400
@@ -124,10 +126,10 @@ def faulty():
 
 
 def run(clock, days, *services, before=lambda day: None):
-    for day, (clock.now, batch) in enumerate(days):
+    for day, (clock.now, records) in enumerate(days):
         before(day)
         for service in services:
-            service.send(batch)
+            service.send(records)
 
 
 @pytest.mark.parametrize("part_bytes", [900_000, 1000])
@@ -214,5 +216,22 @@ def test_after_an_upgrade_the_cohorts_learn_from_the_pairs_of_every_partition(
     assert max(value[2] for state in group.state.values() for value in state.values()) != 3
 
     group.reassign(1)
-    run(clock, [(clock.now + 2, Batch.empty()), *days[128:]], group)
+    group.lagging = {1}  # so that a stream comes while the judge waits for the pairs
+    run(clock, [(clock.now + 2, Batch.empty())], group)
+    group.lagging = set()
+    run(clock, [(clock.now + 2, batch([(StreamKey("new", "c", "mean"), 0, 1)]))], group)
+    run(clock, days[128:], group)
     assert {(one.cause, one.scope["model"]) for one in group.problems()} == {("bias", "b")}
+
+
+def test_a_judge_that_has_not_heard_of_a_partition_says_that_it_judges_nothing(clock, caplog):
+    group = Group(NO_TAGS)
+    group.lagging = {1}
+    group.reassign(0)
+    assert group.shards[0].publish().problems.totals is not None
+    run(clock, [(clock.now + gathering.PATIENCE + 1, Batch.empty())], group)
+    assert group.shards[0].publish().problems.totals is None
+    assert [record.partitions for record in caplog.records] == [[1]]
+    group.lagging = set()
+    group.settle()
+    assert group.shards[0].publish().problems.totals is not None
