@@ -9,8 +9,9 @@ from pathlib import Path
 import yaml
 
 from calibmon.config.tree import ConfigError, Node
+from calibmon.support.files import read_whole
 
-LARGEST_FILE = 4 * 2**20
+MOST_MEGABYTES = 4
 # Aliases can multiply a small file, or make it contain itself.
 MOST_NODES = 500_000
 DEEPEST = 20
@@ -25,12 +26,9 @@ _QUOTE_IT = "put a value in quotes if it starts with one of * & ! % @ [ { or hol
 
 def read_file(path: Path) -> Node:
     try:
-        with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: the configuration cannot be read: {error.strerror}") from None
-    if len(data) > LARGEST_FILE:
-        raise ConfigError(f"{path}: a configuration has at most {LARGEST_FILE} bytes")
+        data = read_whole(path, "the configuration", MOST_MEGABYTES)
+    except ValueError as error:
+        raise ConfigError(f"{path}: {error}") from None
     # A comment may be in any code page; a value that is not Unicode is refused further on.
     encoding = "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else json.detect_encoding(data)
     text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\x00")

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of forecasts: quoting users' text, and optional libraries."""
+"""Helpers that know nothing of forecasts: users' text, small files and optional libraries."""

@@ -3,16 +3,18 @@
 import codecs
 import csv
 import io
+import os
 import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from calibmon.support.files import read_whole
 from calibmon.support.text import show
 from calibmon.tags.names import check_name
 
-MOST_BYTES = 16 * 2**20
+MOST_MEGABYTES = 16
 MOST_ROWS = 250_000
 MOST_COLUMNS = 200  # with those that have no name
 LONGEST_VALUE = 256
@@ -68,15 +70,10 @@ def read_table(path: Path, tags: Collection[str]) -> TagTable:
 
 
 def _text(path: Path) -> str:
-    try:
-        if path.exists() and not path.is_file():  # a pipe would hang, or be empty at a reload
-            raise ValueError("it is not a regular file")
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"it cannot be read: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise ValueError(f"it is larger than {MOST_BYTES // 2**20} MB")
+    # A pipe would hang, or be empty at a reload.
+    if os.path.exists(path) and not path.is_file():
+        raise ValueError("it is not a regular file")
+    data = read_whole(path, "it", MOST_MEGABYTES)
     # Excel saves in each of these.
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ("utf-16",) if wide else ("utf-8", "cp1252"):
