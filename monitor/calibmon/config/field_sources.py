@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from difflib import get_close_matches
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 from calibmon.config.limits import LONGEST_LABEL
@@ -54,7 +53,6 @@ _NEEDS: dict[str, tuple[FieldName, ...]] = {
     "normal": ("value", "sd"),
     "quantile": ("level", "value"),
 }
-_zone = lru_cache(64)(parse_zone)  # it lists the system's zones each time
 
 
 @dataclass(frozen=True)
@@ -139,7 +137,7 @@ def _with_options(field: FieldName, source: FieldSource, options: dict[str, Any]
     if "zone" in options:
         if field not in ("valid_time", "issue_time"):
             raise ValueError("zone is for valid_time and issue_time")
-        source = replace(source, zone=_zone(_text(options["zone"])))
+        source = replace(source, zone=parse_zone(_text(options["zone"])))
     if options.keys() & {"scale", "offset"}:
         if field not in _SCALED:
             raise ValueError(f"scale and offset are for {', '.join(_SCALED)}")

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -16,6 +17,7 @@ _FIRST, _LAST = ((datetime(year, 1, 1) - _EPOCH) // _MICROSECOND for year in (2,
 _OFFSET = re.compile(r"(?:UTC)?([-+])([01]?\d)(?::?([0-5]\d))?", re.I | re.ASCII)
 
 
+@lru_cache(1024)  # listing the system's zones is slow
 def parse_zone(name: str) -> tzinfo:
     """A zone such as Europe/Berlin, in any letter case, or a fixed offset such as +01:00."""
     if match := _OFFSET.fullmatch(name):

@@ -8,7 +8,6 @@ from calibmon.config.verifications import Join
 from calibmon.model.times import DAY, parse_time
 from calibmon.model.zones import parse_zone
 
-_zone = lru_cache(1024)(parse_zone)
 # A step may reach beyond the years that `datetime` has.
 _EARLIEST, _LATEST = parse_time("1000-01-01"), parse_time("9998-12-31")
 
@@ -59,5 +58,5 @@ class Steps:
 @lru_cache(2**14)
 def _instant(on_the_clock: int, zone: str) -> float:
     within = min(max(on_the_clock, _EARLIEST), _LATEST)
-    local = datetime(1970, 1, 1, tzinfo=_zone(zone)) + timedelta(microseconds=within)
+    local = datetime(1970, 1, 1, tzinfo=parse_zone(zone)) + timedelta(microseconds=within)
     return on_the_clock - (local.utcoffset() or timedelta()) // timedelta(microseconds=1)
