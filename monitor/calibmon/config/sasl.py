@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from calibmon.config.secrets import Secret, SectionWithSecrets
 from calibmon.config.tls import Tls
+from calibmon.config.values import is_http_url
 from calibmon.support import extras
 
 Text = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
@@ -67,14 +68,9 @@ class Sasl(SectionWithSecrets):
         # The errors leave the text out: it may hold a password.
         if url is None:
             return None
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid or not url.isprintable() or " " in url:
+        if not is_http_url(url):
             raise ValueError("this is no URL, such as https://login.example.org/oauth2/token")
-        if "@" in parts.netloc:
+        if "@" in urlsplit(url).netloc:
             raise ValueError("give the login as client_id and client_secret, not in the URL")
         return url
 

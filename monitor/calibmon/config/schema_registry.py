@@ -2,12 +2,12 @@
 
 from pathlib import Path
 from typing import Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
 from calibmon.config.secrets import Secret, SectionWithSecrets
 from calibmon.config.tls import Tls
+from calibmon.config.values import is_http_url
 
 _NAME = r"^[A-Za-z0-9_.-]{1,200}$"
 
@@ -38,14 +38,9 @@ class SchemaRegistry(SectionWithSecrets):
     @classmethod
     def _is_plain(cls, url: str) -> str:
         # No error quotes the address, which may hold a password.
-        try:
-            parts = urlsplit(url)
-            is_address = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_address = False
         if "@" in url:
             raise ValueError("give the login as username and password, not in the address")
-        if not is_address or not url.isprintable() or set(url) & set("?#, "):
+        if not is_http_url(url) or set(url) & set("?#,"):
             raise ValueError("write one address, such as https://registry.example.org")
         return url.rstrip("/")
 

@@ -1,6 +1,7 @@
 """The types of values that several sections have, and how they are written."""
 
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
@@ -18,6 +19,15 @@ def _duration(value: Any, signed: bool = False) -> int:
 
 def _signed_duration(value: Any) -> int:
     return _duration(value, signed=True)
+
+
+def is_http_url(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        has_place = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        return False
+    return bool(has_place) and url.isprintable() and " " not in url
 
 
 def _bounds(values: tuple[float, ...]) -> tuple[float, ...]:
