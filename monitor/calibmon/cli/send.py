@@ -145,6 +145,7 @@ def _settings(
     from pydantic import ValidationError
 
     from calibmon.config import load
+    from calibmon.config.base import first_mend
     from calibmon.config.kafka import KafkaSettings
 
     settings = load(config)
@@ -160,7 +161,7 @@ def _settings(
     try:
         brokers = KafkaSettings.model_validate(dict(settings.kafka or {}) | changes)
     except ValidationError as error:
-        raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+        raise ValueError(first_mend(error)) from None
     return settings.model_copy(update={"kafka": brokers})
 
 

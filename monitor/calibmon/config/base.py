@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 
 class Section(BaseModel):
@@ -13,6 +13,11 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         hide_input_in_errors=True,
     )
+
+
+def first_mend(error: ValidationError) -> str:
+    """For settings that come from a command's options, and so have no place in a file."""
+    return error.errors(include_input=False)[0]["msg"].removeprefix("Value error, ")
 
 
 def switch(value: Any) -> Any:

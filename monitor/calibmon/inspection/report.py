@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from calibmon.config.base import first_mend
 from calibmon.config.inputs import Input
 from calibmon.config.kafka import KafkaSettings
 from calibmon.config.schema_registry import SchemaRegistry
@@ -27,7 +28,7 @@ def overridden(kafka: KafkaSettings, servers: str | None, registry: str | None) 
         if registry:
             update["schema_registry"] = SchemaRegistry(url=registry)
     except ValidationError as error:
-        raise ValueError(_mend(error)) from None
+        raise ValueError(first_mend(error)) from None
     return kafka.model_copy(update=update)
 
 
@@ -67,7 +68,7 @@ def lines(
     try:
         inputs = (*kafka.inputs, *map(Input.model_validate, proposed))
     except ValidationError as error:
-        yield f"# This needs mending first: {_mend(error)}"
+        yield f"# This needs mending first: {first_mend(error)}"
         return
     settings = settings.model_copy(update={"kafka": kafka.model_copy(update={"inputs": inputs})})
     yield from (f"# {line}".rstrip() for line in describe(samples, settings))
@@ -91,7 +92,3 @@ def _yaml(value: Any) -> str:
     text = str(value)
     is_plain = re.fullmatch(r"[\w/][\w./-]*", text, re.ASCII) and text.lower() != "null"
     return text if is_plain else json.dumps(text, ensure_ascii=not text.isprintable())
-
-
-def _mend(error: ValidationError) -> str:
-    return error.errors(include_input=False)[0]["msg"].removeprefix("Value error, ")
