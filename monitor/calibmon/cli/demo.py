@@ -79,22 +79,21 @@ def _serve(settings: "Settings", listen: str, stop: StopRequest) -> None:
     from calibmon.sources.demo.source import DemoSource
 
     try:
-        host, _ = split_address(listen)
+        split_address(listen)
     except ValueError as error:
         raise ValueError(f"--listen: {error}") from None
 
     def welcome(port: int) -> None:
-        shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, listen.rpartition(":")[0])
-        url = f"{'https' if settings.http.tls_cert_file else 'http'}://{shown}:{port}"
         model, station = VICTIMS[0]
         names = {"series": BAD_SERIES, "biased": BIASED_SERIES, "model": model, "station": station}
-        typer.echo(WELCOME.format(url=url, **names))
+        typer.echo(WELCOME.format(url=settings.local_url(port), **names))
 
     with tempfile.TemporaryDirectory(prefix="calibmon-demo-") as folder:
         own: dict[str, object] = {"listen": listen, "state_dir": Path(folder), "kafka": None}
         if "monitors" not in settings.model_fields_set:
             own["monitors"] = (MonitorSettings.model_validate(MONITOR),)
-        serve(settings.model_copy(update=own), stop, DemoSource, welcome)
+        settings = settings.model_copy(update=own)
+        serve(settings, stop, DemoSource, welcome)
 
 
 def _feed(settings: "Settings", stop: StopRequest) -> None:

@@ -104,7 +104,7 @@ def command(
         else:
             http = settings.http
             client = Client(
-                url or _address(settings),
+                url or settings.local_url(settings.port),
                 token_file,
                 ca_file or (None if url else http.tls_cert_file),
                 http.write_token.get_secret_value() if http.write_token else None,
@@ -163,12 +163,6 @@ def _settings(
     except ValidationError as error:
         raise ValueError(first_mend(error)) from None
     return settings.model_copy(update={"kafka": brokers})
-
-
-def _address(settings: "Settings") -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    scheme = "https" if settings.http.tls_cert_file else "http"
-    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{settings.port}"
 
 
 def _report(outgoing: "TableRecords", account: "Account", place: str, foreseen: bool) -> None:

@@ -54,6 +54,12 @@ class Settings(Section):
     def port(self) -> int:
         return split_address(self.listen)[1]
 
+    def local_url(self, port: int) -> str:
+        """Where a client on the same machine finds the service."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        scheme = "https" if self.http.tls_cert_file else "http"
+        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
+
     def needs_marks(self) -> bool:
         """Whether anything depends on how far Kafka's topics have been read."""
         return any(m.maturity and m.maturity.default is not None for m in self.monitors)
