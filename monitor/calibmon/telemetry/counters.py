@@ -55,6 +55,8 @@ class Counted(Protocol):
     def skipped(self) -> int: ...
     @property
     def crossing(self) -> int: ...
+    @property
+    def unsummed(self) -> Mapping[str, int]: ...
 
 
 class Telemetry:
@@ -128,17 +130,14 @@ class Telemetry:
             for side in SIDES:
                 self._rejected.labels(side, reason)
 
-    def accepted(self, side: Side, n: int) -> None:
-        self._records.labels(side).inc(n)
-
     def decoded(self, counts: Counted) -> None:
         for side, n in counts.accepted.items():
-            self.accepted(side, n)
+            self._records.labels(side).inc(n)
         for side, n in counts.missing.items():
             self._missing.labels(side).inc(n)
         self._skipped.inc(counts.skipped)
         self._crossing.inc(counts.crossing)
-        for series, n in getattr(counts, "unsummed", {}).items():
+        for series, n in counts.unsummed.items():
             self._unsummed.inc(n)
             with self._lock:
                 self._unsummed_in[series] = self._unsummed_in.pop(series, 0) + n

@@ -57,7 +57,7 @@ class DemoSource:
     def _send(self, side: Side, records: list[Record]) -> None:
         self._filled |= self._feed.sent >= HISTORY and bool(self._runner.snapshot().streams)
         decoded = self._decoders[side].decode([msgspec.json.encode(records)])
-        self._telemetry.accepted(side, decoded.accepted)
+        self._telemetry.decoded(decoded.counts)
         for rejection in decoded.rejections:
             self._telemetry.reject(rejection, "the demo")
         self._runner.feed(decoded.batch, {}, lambda row: "the demo")
