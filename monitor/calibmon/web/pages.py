@@ -4,6 +4,7 @@ import asyncio
 import math
 import shlex
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import astuple
 from typing import Any
@@ -49,6 +50,12 @@ EXAMPLES = {
 }
 
 
+def _in_a_thread(
+    render: Callable[["Pages", Request], Response],
+) -> Callable[["Pages", Request], Awaitable[Response]]:
+    return lambda pages, request: asyncio.to_thread(render, pages, request)
+
+
 class Pages:
     def __init__(
         self, settings: Settings, backend: Backend, telemetry: Telemetry, loopback: bool
@@ -56,24 +63,6 @@ class Pages:
         self._settings, self._backend, self._telemetry = settings, backend, telemetry
         self._posts_off = not (loopback or settings.http.write_token or settings.kafka)
         self._began = time.monotonic()
-
-    async def index(self, request: Request) -> Response:
-        return await asyncio.to_thread(self._index, request)
-
-    async def problems(self, request: Request) -> Response:
-        return await asyncio.to_thread(self._problems, request)
-
-    async def problem(self, request: Request) -> Response:
-        return await asyncio.to_thread(self._problem, request)
-
-    async def unreliable(self, request: Request) -> Response:
-        return await asyncio.to_thread(self._unreliable, request)
-
-    async def overview(self, request: Request) -> Response:
-        return await asyncio.to_thread(self._overview, request)
-
-    async def rejections(self, request: Request) -> Response:
-        return await asyncio.to_thread(self._rejections, request)
 
     async def stream(self, request: Request) -> Response:
         query = request.query_params
@@ -93,7 +82,8 @@ class Pages:
             return page("error.html", status, **values)
         return self._page("error.html", status, **values)
 
-    def _index(self, request: Request) -> Response:
+    @_in_a_thread
+    def index(self, request: Request) -> Response:
         snapshot = self._backend.snapshot()
         starting, kafka = self._backend.starting(), self._settings.kafka
         # A replica's share, and the demo's history, come only after the start.
@@ -122,7 +112,8 @@ class Pages:
             racing=snapshot.problems.racing,
         )
 
-    def _problems(self, request: Request) -> Response:
+    @_in_a_thread
+    def problems(self, request: Request) -> Response:
         query, search = request.query_params, Search(self._restored(), request.query_params)
         found = chosen_problems(search, query)
         part, turning = _paged(len(found), request)
@@ -137,7 +128,8 @@ class Pages:
             choice=search.choice,
         )
 
-    def _problem(self, request: Request) -> Response:
+    @_in_a_thread
+    def problem(self, request: Request) -> Response:
         snapshot = self._restored()
         problem, search = find_problem(snapshot, request.query_params), Search(snapshot, {})
         search.keep_only(problem.members)
@@ -161,12 +153,14 @@ class Pages:
             raise UnavailableError(f"the service is starting: {starting}")
         return self._backend.snapshot()
 
-    def _unreliable(self, request: Request) -> Response:
+    @_in_a_thread
+    def unreliable(self, request: Request) -> Response:
         search = Search(self._restored(), request.query_params)
         search.keep_unreliable()
         return self._page("unreliable.html", **_listed(search, request))
 
-    def _overview(self, request: Request) -> Response:
+    @_in_a_thread
+    def overview(self, request: Request) -> Response:
         search = Search(self._restored(), request.query_params)
         models, room = search.overview(), MOST_CELLS
         left_out = sum(len(model["leads"]) for model in models) > room
@@ -182,7 +176,8 @@ class Pages:
             choice=search.choice,
         )
 
-    def _rejections(self, request: Request) -> Response:
+    @_in_a_thread
+    def rejections(self, request: Request) -> Response:
         asked, reason = (request.query_params.get(name, "") for name in ("q", "reason"))
         found = [
             record
