@@ -4,13 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from calibmon.incidents.incident import CAUSES as INCIDENT_CAUSES
 from calibmon.model.records import Side, StreamKey
 
 Urgency: TypeAlias = Literal["page", "ticket"]
 
 URGENCIES: tuple[Urgency, ...] = ("page", "ticket")
-CAUSES = (*INCIDENT_CAUSES, "missing", "skill")
 # The labels of a stream that a problem's metrics have, beside the tags.
 PROBLEM_LABELS = ("series", "model", "kind", "lead")
 
@@ -26,7 +24,7 @@ class Problem:
     id: str
     scope: Mapping[str, str]  # the fewest labels and tags that name its streams; it may grow
     labels: Mapping[str, str]  # all that its streams shared when it was raised; they never change
-    cause: str
+    cause: str  # an incident's, "missing" or "skill"
     side: Side | None
     urgency: Urgency
     onset: float

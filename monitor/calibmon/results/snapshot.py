@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from calibmon.incidents.incident import Incident
 from calibmon.model.records import SIDES, Floats, Side, StreamKey
-from calibmon.results.figures import REPORT as REPORT
-from calibmon.results.figures import STREAM_REPORT, blank_rows
+from calibmon.results.figures import REPORT, STREAM_REPORT, blank_rows
 from calibmon.results.problems import Problems
 from calibmon.stats.single import Result
 from calibmon.tags import NO_TAGS, Tags

@@ -14,10 +14,11 @@ import pytest
 from calibmon.config import Settings
 from calibmon.model.records import StreamKey
 from calibmon.model.times import DAY, parse_time
-from calibmon.results.problems import CAUSES, Problem, Problems
+from calibmon.results.problems import Problem, Problems
 from calibmon.tags import Tags
 from calibmon.telemetry import Telemetry
 from calibmon.web.app import create_app
+from calibmon.web.wording import CAUSE_WORDS
 from tests.monitor.web.streams import MARKUP, fleet
 
 MARCH = parse_time("2026-03-01")
@@ -195,9 +196,9 @@ def test_a_problems_page_has_its_evidence_its_streams_and_commands_that_quote_na
 @pytest.mark.parametrize("evidence", [[], [(MARCH, 1e300)], [(MARCH, float("inf"))] * 2])
 def test_every_cause_has_a_page_whatever_its_evidence(evidence):
     with client_of(
-        [problem(cause, 0, cause=cause, evidence=evidence) for cause in CAUSES]
+        [problem(cause, 0, cause=cause, evidence=evidence) for cause in CAUSE_WORDS]
     ) as client:
-        for cause in CAUSES:
+        for cause in CAUSE_WORDS:
             assert "Usually it is a" in words(client, "/problem", id=cause)
 
 
