@@ -2,13 +2,11 @@
 
 from calibmon.model.kinds import KINDS
 from calibmon.results.figures import UNJUDGED
+from calibmon.web.states import STALE_INTERVALS, STALE_SECONDS
 from deploy.generate.alerts.alert import NAME, SEE, THIS_STREAM, Alert, choice, latest
 from deploy.generate.promql import STREAM, current, held
 
-# A stream is stale after this many of its usual intervals, but never within this many hours:
-# verifications of any cadence are often delivered once a day.
-STALE_INTERVALS = 5
-STALE_HOURS = 26
+STALE_HOURS = STALE_SECONDS // 3600
 
 _LAST_PAIR = "calibmon_last_pair_timestamp_seconds"
 AGE = f"time() - max by ({STREAM}) ({held(_LAST_PAIR)})"

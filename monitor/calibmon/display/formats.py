@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from calibmon.model.records import SECOND, Floats
+from calibmon.model.times import DAY
 
 UNDEFINED = "–"
 # Control characters but for tabs and line ends, and those that turn the text around them.
@@ -27,7 +28,7 @@ def times_text(times: Floats, dates: bool = False) -> list[str]:
     """
     whole = times.astype(np.int64)
     unit: Any = "us" if (whole % SECOND).any() else "s"
-    if dates and not (whole % (86_400 * SECOND)).any():
+    if dates and not (whole % DAY).any():
         unit = "D"
     texts: list[str] = np.datetime_as_string(
         whole.astype("datetime64[us]"), unit, "naive" if unit == "D" else "UTC"

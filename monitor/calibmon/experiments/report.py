@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.stats import binom
 
-from calibmon.display.formats import p_text
+from calibmon.display.formats import UNDEFINED, p_text
 from calibmon.experiments.runs import SIGNIFICANCE, ExperimentResult
 from calibmon.offline import drawing
 from calibmon.offline.terminal import TextTable, console
@@ -60,7 +60,7 @@ def show_outcomes(outcomes: list[ExperimentResult]) -> None:
 
 
 def _given(figure: float | None) -> str:
-    return "–" if figure is None else f"{figure:.3f}"
+    return UNDEFINED if figure is None else f"{figure:.3f}"
 
 
 def draw_outcomes(outcomes: list[ExperimentResult], folder: Path, ending: str) -> Iterator[Path]:

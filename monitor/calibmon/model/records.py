@@ -20,8 +20,8 @@ from calibmon.model.labels import DECLARED
 from calibmon.model.labels import LABEL_FIELDS as LABEL_FIELDS
 from calibmon.model.labels import LABELS as LABELS
 from calibmon.model.outcomes import class_name
+from calibmon.model.times import HOUR, MINUTE, parse_duration
 from calibmon.model.times import SECOND as SECOND
-from calibmon.model.times import parse_duration
 from calibmon.support.text import NUMBER, show
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -129,7 +129,7 @@ def duration_label(lead: int | None) -> str:
         return ""
     if lead < 0:
         return "-" + duration_label(-lead)
-    for unit, length in (("h", 3600 * SECOND), ("m", 60 * SECOND)):
+    for unit, length in (("h", HOUR), ("m", MINUTE)):
         if lead % length == 0:
             return f"{lead // length}{unit}"
     return f"{lead // SECOND}.{lead % SECOND:06d}".rstrip("0").removesuffix(".") + "s"

@@ -15,7 +15,7 @@ import numpy as np
 from calibmon.config.monitors import MonitorSettings
 from calibmon.model.kinds import KINDS, Kind
 from calibmon.model.outcomes import is_word
-from calibmon.model.records import SECOND, Floats, duration_label
+from calibmon.model.records import LARGEST_VALUE, SECOND, Floats, duration_label
 from calibmon.model.times import HOUR
 
 FEWEST = 30  # pairs; with fewer, a better fit may be luck
@@ -76,7 +76,7 @@ class _Found:
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
         paired = np.flatnonzero(
-            np.isfinite(evidence.forecast) & (np.abs(evidence.observed) < 1e100)
+            np.isfinite(evidence.forecast) & (np.abs(evidence.observed) < LARGEST_VALUE)
         )
         newest = paired[np.argsort(evidence.time[paired], kind="stable")][-NEWEST:]
         self.time, self.forecast = evidence.time[newest], evidence.forecast[newest]

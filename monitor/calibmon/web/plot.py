@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from calibmon.display.formats import times_text
 from calibmon.model.records import LARGEST_VALUE, SECOND, Floats
+from calibmon.model.times import DAY
 
 LABEL_HEIGHT = 5.0
 NARROWEST = 0.6
 # Characters of tick labels that fit side by side on a phone.
 ROOM = 28
-DAY = 86_400 * SECOND
 
 Ticks = list[tuple[float, str]]
 

@@ -21,7 +21,8 @@ STATES = {
 NAMES = tuple(STATES)
 INCIDENT, CRITICAL, WARNING, DOUBTFUL, FINE, MUTED, UNTESTED = range(len(STATES))
 
-# As in the rule CalibmonStreamStale.
+# A stream is stale once it has had no pair for both of these, here and in CalibmonStreamStale.
+# The first allows for verifications of any cadence that are delivered once a day.
 STALE_SECONDS, STALE_INTERVALS = 26 * 3600, 5
 # So many overdue forecasts after the newest pair are more than a late delivery.
 UNVERIFIED = 30
