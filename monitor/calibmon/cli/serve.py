@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Run the service: read forecasts and verifications, and serve metrics.
 
-    SIGHUP applies a changed `monitors`.
+    SIGHUP applies changes to `monitors`, `max_pending`, `tags_file` and `problems`.
     """
     stop = StopRequest(reloads=True)
 

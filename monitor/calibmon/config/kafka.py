@@ -22,7 +22,7 @@ class GroupSettings(Section):
     partitions: int = Field(12, ge=2, le=4096)
     """Partitions of the internal topics: the most replicas that get work. Fixed for a group."""
     replication_factor: int | None = Field(None, ge=1)
-    """Of the internal topics, when calibmon creates them; the broker's default if left out."""
+    """Of the internal topics, when calibmon creates them; else 3, or one for each broker."""
     session_timeout_seconds: float = Field(30, ge=1, le=1800)
     """A replica that is silent for this long loses its series to the others."""
 

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from calibmon.config.base import Section
 
-# Fixed bounds on a message. The first also holds for an id.
+# Fixed bounds on a message. An id may be as long as a label.
 LONGEST_LABEL = 256
 MOST_MEMBERS = 10_000
 MOST_RECORDS = 250_000

@@ -26,8 +26,8 @@ from calibmon.model.records import (
 
 S = TypeVar("S", bound=Section)
 
-# Stored state does not depend on these: they act before a batch is written to the journal, by
-# entries of their own, or only on what is shown.
+# Stored state does not depend on these. Each of them acts before a batch is written to the journal,
+# or writes journal entries of its own, or only changes what is shown.
 _NOT_SHAPING = {
     "missing_values",
     "valid_range",

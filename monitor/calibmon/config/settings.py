@@ -61,7 +61,7 @@ class Settings(Section):
         return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
 
     def needs_marks(self) -> bool:
-        """Whether anything depends on how far Kafka's topics have been read."""
+        """Whether a `maturity.default` must know how far Kafka's topics have been read."""
         return any(m.maturity and m.maturity.default is not None for m in self.monitors)
 
     def monitor_for(self, series: str) -> MonitorSettings | None:

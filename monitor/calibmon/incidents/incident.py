@@ -50,7 +50,7 @@ class IncidentTrace(NamedTuple):
 
     state: NDArray[np.int8]
     score: Floats  # NaN while it learns
-    risen: NDArray[np.int64]  # how many incidents have
+    risen: NDArray[np.int64]  # how many incidents have risen so far
     # By that count: the number of the pair at the onset, and the incident as it was last seen.
     incidents: dict[int, tuple[int, Incident]]
 

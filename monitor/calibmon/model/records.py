@@ -32,7 +32,7 @@ Event: TypeAlias = Literal[">", ">=", "<", "<=", "=="]
 SIDES: tuple[Side, ...] = ("forecast", "verification")
 EVENTS: tuple[Event, ...] = (">", ">=", "<", "<=")  # of numbers, in the kernels' order
 
-# Up to here a window's sum of cubed residuals stays finite.
+# For values up to this size a window's sum of cubed residuals stays finite.
 LARGEST_VALUE = 1e100
 LARGEST_WINDOW = 10_000_000
 
@@ -211,8 +211,8 @@ class Batch:
     # The name that release 0.1 gave a stream, where it rounded the lead otherwise.
     formerly: dict[StreamKey, StreamKey] | None = None
     words: dict[float, str] | None = None  # the text of each code in `value`; see outcomes.py
-    # Of an empty batch: for a reader of Kafka and a side, the epoch time up to which all records
-    # have been passed on before it.
+    # Only in an empty batch. caught_up[reader][side] is an epoch time: that reader of Kafka has
+    # passed on all records of that side that its topics held by then. See service/marks.py.
     caught_up: dict[Side, dict[Side, float]] | None = None
 
     @classmethod

@@ -49,7 +49,7 @@ UNJUDGED = {
 
 
 def unjudged_cause(doubt: str) -> str:
-    """Of a doubt that takes a stream's records to see. Most of those share one."""
+    """The cause in UNJUDGED for a `Doubt`'s cause. Most of them are "setting_missing"."""
     return doubt if doubt in UNJUDGED else "setting_missing"
 
 
@@ -72,7 +72,7 @@ class Figure:
     def samples(
         self, rows: NDArray[np.void]
     ) -> Iterator[tuple[str, NDArray[np.bool_], NDArray[np.generic]]]:
-        """For each value of the label, or once with "": which rows have a sample, and those."""
+        """For each of `words`, or once with "": that word, the rows with a sample, the samples."""
         words = self.words or ("",)
         for index, word in enumerate(words):
             values = rows[self.columns[index % len(self.columns)]]

@@ -1,7 +1,6 @@
-"""The metrics of the problems, and the series' tags."""
+"""The metrics of the problems."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -11,9 +10,10 @@ from calibmon.model.records import SECOND
 from calibmon.results.problems import PROBLEM_LABELS, URGENCIES, Problem
 from calibmon.results.snapshot import Snapshot
 
-# In seconds. The rules hold a sample over failed scrapes for less than this, so a 0 outlasts it.
+# In seconds: how long an ended problem is exported as 0. The rules hold the last sample over failed
+# scrapes for a shorter time, so they never bring an ended problem back.
 ZERO_FOR = 1800.0
-# Of those that have ended, as there may be many while history is loaded.
+# Ended problems that are exported. There may be many while history is loaded.
 MOST_ENDED = 1000
 
 
@@ -37,7 +37,7 @@ class ProblemMetrics(Collector):
         )
         total = CounterMetricFamily("calibmon_problems", "Problems raised.", labels=["urgency"])
         for urgency in URGENCIES:
-            total.add_metric([urgency], Counter(problems.totals)[urgency])
+            total.add_metric([urgency], problems.totals.get(urgency, 0))
         yield total
 
         streams = GaugeMetricFamily(

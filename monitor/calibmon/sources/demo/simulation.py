@@ -39,7 +39,8 @@ def _name(variable: str, station: str = STATIONS[0]) -> str:
     return TAGS.format(team=team, station=station, variable=variable)
 
 
-BAD_SERIES, BIASED_SERIES = _name("wind"), _name("humidity")  # the former of the first fault
+BAD_SERIES = _name("wind")  # one that the first fault breaks
+BIASED_SERIES = _name("humidity")
 # For each series its usual value, and the standard deviation of the change in one step.
 CLIMATES = {
     **{_name("temperature", station): (12.0, 1.5) for station in STATIONS},

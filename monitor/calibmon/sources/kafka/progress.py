@@ -21,7 +21,7 @@ class Progress:
         self.passed_on(self._passed)
 
     def passed_on(self, offset: int) -> None:
-        """All messages before this offset have been."""
+        """All messages before this offset have been passed on."""
         self._passed = offset
         while self._marks and self._marks[0][1] <= offset:
             self.caught_up = self._marks.popleft()[0]

@@ -1,3 +1,5 @@
+"""What the clients need of a login."""
+
 from typing import Any, Protocol
 
 

@@ -69,7 +69,8 @@ class ChunkFetcher(Fetcher):  # type: ignore[misc]
                 if last >= (first := self.next_fetch_offset):
                     # The next fetch names this epoch, by which the broker tells a log that was cut.
                     self.next_fetch_offset, self.leader_epoch = last + 1, epoch
-                    # It sends the partition to the back. Only the first gets an oversized batch.
+                    # Counting bytes moves the partition to the back of the next fetch. Partitions
+                    # must take turns, since only the first is sent a batch that is over the limit.
                     self.bytes_read += (size := batch.size_in_bytes)
                     yield Chunk(first, last, size, batch if kept else None, epoch)
             self.drain()
