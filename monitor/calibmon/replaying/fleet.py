@@ -110,15 +110,8 @@ def run_fleet(
 def _without_tests(settings: Settings) -> Settings:
     """The windows take half of the engine's time, and have no part in any problem."""
     least = {"windows": (2,), "alerts": None, "outliers": "keep"}
-    monitors = (
-        monitor.model_copy(
-            update=least
-            | {
-                "overrides": tuple(
-                    each.model_copy(update={"windows": (2,)}) for each in monitor.overrides
-                )
-            }
-        )
-        for monitor in settings.monitors
-    )
+    monitors = []
+    for monitor in settings.monitors:
+        overrides = tuple(each.model_copy(update={"windows": (2,)}) for each in monitor.overrides)
+        monitors.append(monitor.model_copy(update=least | {"overrides": overrides}))
     return settings.model_copy(update={"monitors": tuple(monitors)})

@@ -42,11 +42,8 @@ def read_table(table: Any, tags: Sequence[str], settings: Settings) -> tuple[Arr
             if hasattr(table, "iloc")
             else pa.table(table)
         )
-    lower = (
-        "lower"
-        if "forecast" not in table.column_names and "upper" in table.column_names
-        else "forecast"
-    )
+    has_only_bounds = "forecast" not in table.column_names and "upper" in table.column_names
+    lower = "lower" if has_only_bounds else "forecast"
     for name in ("series", "kind", "valid_time", lower, "observed", *tags):
         if name not in table.column_names:
             raise ValueError(f"the table has no column {show(name)}")
@@ -163,11 +160,8 @@ def _leave_out(
             own = [code for name, code in names.items() if settings.monitor_for(name) is monitor]
             low, high = monitor.valid_range or (-np.inf, np.inf)
             for series, values in ((of_observed, observed), (of_forecast, forecast)):
-                bad = (
-                    is_missing_code(values, monitor.missing_values)
-                    | (values < low)
-                    | (values > high)
-                )
+                bad = is_missing_code(values, monitor.missing_values)
+                bad |= (values < low) | (values > high)
                 values[bad & np.isin(series, own)] = np.nan
 
 
