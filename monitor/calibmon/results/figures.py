@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +69,11 @@ class Figure:
     coded_by: str = ""  # the column that chooses the word of the one sample
     minimal: bool = False  # the shipped rules need it
 
+    def defined(self, rows: NDArray[np.void], values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which of the rows have this figure. `values` is one of its columns."""
+        known = ~np.isnan(values) if values.dtype.kind == "f" else values >= 0
+        return known & (rows["untestable"] == 0) if self.when == "tested" else known
+
     def samples(
         self, rows: NDArray[np.void]
     ) -> Iterator[tuple[str, NDArray[np.bool_], NDArray[np.generic]]]:
@@ -76,9 +81,7 @@ class Figure:
         words = self.words or ("",)
         for index, word in enumerate(words):
             values = rows[self.columns[index % len(self.columns)]]
-            chosen = ~np.isnan(values) if values.dtype.kind == "f" else values >= 0
-            if self.when == "tested":
-                chosen &= rows["untestable"] == 0
+            chosen = self.defined(rows, values)
             if self.when == "positive" or self.type == "code":
                 chosen &= values > 0
             if self.type == "code":

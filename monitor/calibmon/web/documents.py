@@ -127,10 +127,7 @@ def _values(figure: Figure, rows: NDArray[np.void], column: str) -> list[Any]:
     values = rows[column]
     if figure.type == "code":
         return [figure.words[code] or None for code in values.tolist()]
-    defined = ~np.isnan(values) if values.dtype.kind == "f" else values >= 0
-    if figure.when == "tested":
-        defined &= rows["untestable"] == 0
-    plain = np.full(len(rows), None)
+    defined, plain = figure.defined(rows, values), np.full(len(rows), None)
     values = values[defined].astype(bool) if figure.type == "flag" else values[defined]
     plain[defined] = times_text(values) if figure.type == "time" else values.tolist()
     return list(plain)
