@@ -109,6 +109,8 @@ class Cases:
             rows = joining.one_each(
                 table, combine([series, time]), rows, self.choice.observed or "", observed, mend
             )
+        elif len(rows) == len(series) and not series.any():  # nothing to leave out or to sort
+            return Verifications(ours, series, time, observed.copy())
         rows = rows[np.argsort(series[rows], kind="stable")]
         return Verifications(ours, series[rows], time[rows], observed[rows])
 

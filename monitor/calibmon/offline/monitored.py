@@ -89,6 +89,9 @@ class Monitored:
             known = ~np.isnan(given.time + given.observed)
             yield np.arange(len(rows)), given.time[known], given.observed[known]
             return
+        if not (found.series.any() or found.series_of_rows.any()):  # there is only one
+            yield np.arange(len(rows)), found.time, found.value
+            return
         numbers = found.series_of_rows[rows]
         order = np.argsort(numbers, kind="stable")
         for part in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):

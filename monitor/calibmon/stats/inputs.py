@@ -94,7 +94,8 @@ def _values(name: str, values: Any, length: int | None = None, unbounded: bool =
     numbers = column(name, values, length)
     if unbounded and (infinite := np.isinf(numbers)).any():
         numbers = np.where(infinite, np.copysign(LARGEST_VALUE, numbers), numbers)
-    refuse(name, numbers, np.abs(numbers) > LARGEST_VALUE, f"within ±{LARGEST_VALUE:g}")
+    huge = (numbers < -LARGEST_VALUE) | (numbers > LARGEST_VALUE)
+    refuse(name, numbers, huge, f"within ±{LARGEST_VALUE:g}")
     return numbers
 
 

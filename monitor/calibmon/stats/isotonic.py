@@ -5,6 +5,7 @@ verification on the forecast.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,14 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 from calibmon.model.kinds import KINDS, Kind
 from calibmon.model.records import Floats
 from calibmon.stats import inputs
-from calibmon.stats.ranked import Places, RankedPairs, cut, rank_pairs
-from calibmon.stats.residuals import TestedPairs
+from calibmon.stats.ranked import Places, RankedPairs, cut
 from calibmon.stats.scores import constant_score, scores
 
 BAND = 0.9  # of reliable curves, at each forecast, this share lies within the band
 WORTHWHILE = 0.01  # recalibration is advised from this gain on
 _MOST_POINTS = 400
 _MOST_FOR_QUANTILES = 2**16  # each halving of the candidates costs a pass over the pairs
+_MOST_CELLS = 2**16  # of a fit that serves only for the points of a curve
 _MOST_RESAMPLED = 1000
 _RESAMPLES = 100
 _FEWEST_FOR_GAIN, _PERIODS = 40, 4
@@ -71,7 +72,7 @@ class Diagram:
 
         It is below 0 if that does harm in any of four periods, and NaN with too few pairs to tell.
         """
-        return _later_gain(self._ranked.given)
+        return _later_gain(self._ranked)
 
     @cached_property
     def _resampled(self) -> tuple[Floats, Floats, float]:
@@ -116,30 +117,37 @@ def _apply(
     return forecast - more, upper + more
 
 
-def _later_gain(pairs: TestedPairs) -> float:
+def _later_gain(pairs: RankedPairs) -> float:
     """Each of the last periods is recalibrated by a fit to all the pairs before it."""
     if len(pairs) < _FEWEST_FOR_GAIN:
         return math.nan
-    before, after = [], []
-    for start, end in pairwise(np.linspace(len(pairs) / 2, len(pairs), _PERIODS + 1).astype(int)):
-        past, later = pairs.take(slice(start)), pairs.take(slice(start, end))
-        ranked = rank_pairs(past.kind, past.observed, past.forecast, past.level, past.upper)
-        points, curve, _ = _curve(ranked.forecast, recalibrated(ranked))
+
+    def score_period(start: int, end: int) -> tuple[float, float]:
+        past, later = pairs.first(start), pairs.given.take(slice(start, end))
+        points, curve, _ = _curve(past.forecast, recalibrated(past, _MOST_CELLS))
         mended, upper = _apply(points, curve, pairs.kind, later.forecast, later.upper)
-        before.append(scores(later).sum())
-        after.append(scores(replace(later, forecast=mended, upper=upper)).sum())
+        return scores(later).sum(), scores(replace(later, forecast=mended, upper=upper)).sum()
+
+    edges = np.linspace(len(pairs) / 2, len(pairs), _PERIODS + 1).astype(int)
+    with ThreadPoolExecutor(2) as pool:  # NumPy lets go of the GIL for long arrays
+        each = pool.map if len(pairs) > _MOST_CELLS else map
+        before, after = zip(*each(score_period, edges[:-1], edges[1:]), strict=True)
     # A fault that comes and goes is gone by the time it is mended, so every period must gain.
     harms = [1 - new / old for old, new in zip(before, after, strict=True) if new > old > 0]
     overall = 1 - sum(after) / sum(before) if sum(before) else 0.0
     return float(min(overall, max(harms, default=overall)))
 
 
-def recalibrated(pairs: RankedPairs) -> Floats:
-    """For each pair, the rising function of the forecast that has the best score."""
+def recalibrated(pairs: RankedPairs, cells: int | None = None) -> Floats:
+    """For each pair, the rising function of the forecast that has the best score.
+
+    With more forecasts than `cells`, close neighbours share a value.
+    """
     y, f, level = pairs.observed, pairs.forecast, pairs.level
     stride = _stride(pairs)
     part = slice(stride // 2, None, stride)
-    fitted: Floats = _fit(y[np.newaxis, part], f[part], None if level is None else level[part])[0]
+    level = None if level is None else level[part]
+    fitted: Floats = _fit(y[np.newaxis, part], cut(f[part], cells), level)[0]
     return fitted if stride == 1 else np.interp(f, f[part], fitted)
 
 
@@ -147,11 +155,12 @@ def _stride(pairs: RankedPairs) -> int:
     return 1 if pairs.level is None else -(-len(pairs) // _MOST_FOR_QUANTILES)
 
 
-def _fit(y: Floats, f: Floats, level: Floats | None) -> Floats:
-    """A fit for each row of verifications."""
+def _fit(y: Floats, edges: Places, level: Floats | None) -> Floats:
+    """A fit for each row of verifications, which is level between these edges."""
     from scipy.optimize import isotonic_regression
 
-    edges = cut(f)
+    if level is None and len(edges) > y.shape[1]:  # each pair has a cell of its own
+        return np.array([isotonic_regression(row).x for row in y])
     sizes = np.diff(edges)
     if level is None:
         means = np.add.reduceat(y, edges[:-1], axis=1) / sizes
@@ -184,7 +193,7 @@ def _fit_quantiles(y: Floats, level: Floats, edges: Places) -> Floats:
 
 def _loss(y: Floats, f: Floats, level: Floats | None) -> Floats:
     error = y - f
-    return error * error if level is None else error * (level - (error < 0))
+    return np.square(error, out=error) if level is None else error * (level - (error < 0))
 
 
 def _score(pairs: RankedPairs, forecast: Floats) -> float:
@@ -212,7 +221,7 @@ def _band(pairs: RankedPairs, points: Floats) -> tuple[Floats, Floats, float]:
         drawn = random.binomial(stride, f, (_RESAMPLES, len(f))) / stride
     else:
         drawn = f + shrink * _errors(pairs, places, random)
-    fitted = _fit(drawn, f, level)
+    fitted = _fit(drawn, cut(f), level)
     gain = _loss(drawn, f, level) - _loss(drawn, fitted, level)
     if level is not None:
         gain *= shrink / (1 - level if pairs.of_widths else 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calibmon.model.records import Floats
-from calibmon.stats.sorting import sort_with_order
+from calibmon.stats.sorting import Sorted
 from calibmon_kernels.constants import TOLERANCE
 
 
@@ -16,16 +16,21 @@ class Path(NamedTuple):
     total: float  # Σφ, with the ties read as the unconditional test must
 
 
-def trace(forecast: Floats, low: Floats, high: Floats) -> Path:
+def trace(forecast: Sorted, low: Floats, high: Floats) -> Path:
     """From the least and the most that each residual can be. Equal forecasts enter together."""
-    order, forecasts = sort_with_order(np.ascontiguousarray(forecast))
-    forecasts += 0.0  # which turns −0.0 into 0.0
+    order, forecasts = forecast
     last = np.append(forecasts[1:] != forecasts[:-1], True)
     ends = slice(None) if last.all() else last
-    lows = np.cumsum(low[order])[ends]
+    distinct = forecasts[ends]
+
+    def summed(values: Floats) -> Floats:
+        ordered = values.take(order)
+        return np.cumsum(ordered, out=ordered)[ends]
+
+    lows = summed(low)
     if low is high:
-        return Path(forecasts[ends], lows, _peak(lows, -lows), float(lows[-1]))
-    highs = np.cumsum(high[order])[ends]
+        return Path(distinct, lows, _peak(lows, -lows), float(lows[-1]))
+    highs = summed(high)
 
     # However ties are read, S follows a rise of the low sums, and so spans it at best evenly.
     rise, fall = _rise(lows), _rise(-highs)
@@ -35,7 +40,7 @@ def trace(forecast: Floats, low: Floats, high: Floats) -> Path:
     least = np.maximum(np.maximum(lows, rise - height), _rise(highs[::-1])[::-1] - height)
     most = np.minimum(np.minimum(highs, height - fall), height - _rise(-lows[::-1])[::-1])
     sums = np.clip(0.0, np.minimum(least, height), np.maximum(most, -height))
-    return Path(forecasts[ends], sums, _peak(up, down), float(np.clip(0.0, lows[-1], highs[-1])))
+    return Path(distinct, sums, _peak(up, down), float(np.clip(0.0, lows[-1], highs[-1])))
 
 
 def _rise(values: Floats) -> Floats:

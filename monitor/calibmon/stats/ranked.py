@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from calibmon.model.kinds import Kind
 from calibmon.model.records import Floats
 from calibmon.stats.residuals import TestedPairs
-from calibmon.stats.sorting import sort_with_order
+from calibmon.stats.sorting import Sorted, sort_with_order
 
 Places = NDArray[np.intp]
 
@@ -26,6 +26,7 @@ class RankedPairs:
     forecast: Floats
     level: Floats | None  # of each pair
     given: TestedPairs
+    order: Places  # each pair's place among those given
 
     @property
     def of_widths(self) -> bool:
@@ -34,6 +35,13 @@ class RankedPairs:
     def __len__(self) -> int:
         return len(self.forecast)
 
+    def first(self, count: int) -> "RankedPairs":
+        """Those that were given first. They need no sorting again."""
+        rows = np.flatnonzero(self.order < count)
+        level = None if self.level is None else self.level[rows]
+        given, order = self.given.take(slice(count)), self.order[rows]
+        return RankedPairs(self.kind, self.observed[rows], self.forecast[rows], level, given, order)
+
 
 def rank_pairs(
     kind: Kind,
@@ -41,18 +49,22 @@ def rank_pairs(
     forecast: Floats,
     level: ArrayLike | None = None,
     upper: Floats | None = None,
+    ranking: Sorted | None = None,
 ) -> RankedPairs:
-    """For a probability `observed` is 0 or 1; for an interval `forecast` is the lower bound."""
+    """For a probability `observed` is 0 or 1; for an interval `forecast` is the lower bound.
+
+    `ranking` is that of the forecasts, if they have been sorted before.
+    """
     levels = None if level is None else np.asarray(level, np.float64)
     given = TestedPairs(kind, observed, forecast, levels, upper)
     if upper is not None:
         beyond = np.maximum(forecast - observed, observed - upper)
         forecast = _without_noise(upper - forecast)
         observed = forecast + 2 * beyond
-    order, rising = sort_with_order(np.ascontiguousarray(forecast))
+    order, rising = ranking or sort_with_order(forecast)
     if levels is not None:
         levels = levels[order] if levels.ndim else np.broadcast_to(levels, len(order))
-    return RankedPairs(kind, observed[order], rising + 0.0, levels, given)
+    return RankedPairs(kind, observed.take(order), rising, levels, given, order)
 
 
 def _without_noise(widths: Floats) -> Floats:
@@ -68,10 +80,9 @@ def cut(rising: Floats, cells: int | None = None) -> Places:
     """
     steps = rising[1:] != rising[:-1]
     if cells is None or np.count_nonzero(steps) < cells:
-        inner = np.flatnonzero(steps) + 1
-    else:
-        marks = rising[np.arange(1, cells) * len(rising) // cells]
-        first, end = np.searchsorted(rising, marks), np.searchsorted(rising, marks, "right")
-        # A value that would fill a cell, such as 0 at night, gets one to itself.
-        inner = np.union1d(first, end[end - first > len(rising) / cells])
+        return np.flatnonzero(np.r_[True, steps, True])
+    marks = rising[np.arange(1, cells) * len(rising) // cells]
+    first, end = np.searchsorted(rising, marks), np.searchsorted(rising, marks, "right")
+    # A value that would fill a cell, such as 0 at night, gets one to itself.
+    inner = np.union1d(first, end[end - first > len(rising) / cells])
     return np.concatenate([[0], inner[(inner > 0) & (inner < len(rising))], [len(rising)]])

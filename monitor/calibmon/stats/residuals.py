@@ -27,8 +27,10 @@ class TestedPairs:
 
     def unbounded(self) -> NDArray[np.bool_]:
         """Which quantiles or intervals are infinite, as conformal methods may make them."""
+        if self.level is None:
+            return np.zeros(len(self), bool)
         upper = self.forecast if self.upper is None else self.upper
-        return (np.maximum(-self.forecast, upper) >= LARGEST_VALUE) & (self.level is not None)
+        return (self.forecast <= -LARGEST_VALUE) | (upper >= LARGEST_VALUE)
 
     def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "TestedPairs":
         level = self.level[rows] if self.level is not None and self.level.ndim else self.level

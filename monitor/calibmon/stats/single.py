@@ -18,6 +18,7 @@ from calibmon.stats.isotonic import Diagram, diagram
 from calibmon.stats.path import trace
 from calibmon.stats.ranked import RankedPairs, rank_pairs
 from calibmon.stats.residuals import TestedPairs, nearest_zero, residuals
+from calibmon.stats.sorting import Sorted, sort_with_order
 from calibmon.stats.variance import Overlap, overlap, shortfall, widened
 from calibmon.stats.wiener import normal_two_sided, wiener_sup_sf
 
@@ -52,6 +53,7 @@ class Result:
     exceptions_p_value: float = math.nan  # the binomial chance of as many or more
     zone: exceedances.Zone | None = None  # Basel's
     _sample: TestedPairs | None = field(default=None, repr=False)  # oldest first
+    _ranking: Sorted | None = field(default=None, repr=False)  # of that sample's forecasts
 
     @property
     def testable(self) -> bool:
@@ -103,9 +105,11 @@ class Result:
     def _ranked(self) -> RankedPairs | None:
         if not (sample := self._sample):
             return None
+        ranking = self._ranking
         if (unbounded := sample.unbounded()).any():  # which have no place on an axis
-            sample = sample.take(~unbounded)
-        return rank_pairs(self.kind, sample.observed, sample.forecast, sample.level, sample.upper)
+            sample, ranking = sample.take(~unbounded), None
+        columns = sample.observed, sample.forecast, sample.level, sample.upper
+        return rank_pairs(self.kind, *columns, ranking)
 
 
 def reliability_test(
@@ -180,7 +184,9 @@ def reliability_test(
     if codes is not None and time is not None and steps > 1:
         time = _places_of_clusters(codes, time)
     time = time if reach else None
-    result = replace(_test(sample, key, time, reach, codes), dropped=dropped, _sample=oldest_first)
+    result = replace(_test(sample, key, time, reach, codes), dropped=dropped)
+    if oldest_first is not sample:
+        result = replace(result, _sample=oldest_first, _ranking=None)
     if kind == "quantile":
         count, expected, chance, zone = exceedances.count_exceptions(sample)
         return replace(
@@ -222,7 +228,7 @@ def _test(
         if not reason and many < min(clustering.FEWEST_CLUSTERS, n):
             reason, needed = "too_few_clusters", math.ceil(clustering.FEWEST_CLUSTERS * n / many)
     deviation = math.sqrt(widened(sample, residual, variance, found) + shared)
-    forecasts, sums, peak, total = trace(key, low, high)
+    forecasts, sums, peak, total = trace(ranking := sort_with_order(key), low, high)
     with np.errstate(divide="ignore"):  # without variance, any deviation is infinitely large
         path = np.divide(sums, deviation, np.zeros_like(sums), where=sums != 0)
         end = np.divide(total, deviation) if total else 0.0
@@ -251,6 +257,7 @@ def _test(
         pairs_needed=needed,
         coverage=float(level + total / n),
         _sample=sample,
+        _ranking=ranking if sample.upper is None else None,
     )
 
 

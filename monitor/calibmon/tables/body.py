@@ -27,7 +27,7 @@ def find_body(data: Lines, layout: Layout, options: ReadOptions) -> Body:
     for _ in range(layout.skipped or 1):
         start = data.find(b"\n", start + 1)
     quoted = data.find(b'"', start) >= 0
-    if quoted or layout.delimiter == " ":
+    if (quoted and data.find(b" ", start) >= 0) or layout.delimiter == " ":
         data, start = _tidy(data[start:], layout.delimiter), 0
     text, first = memoryview(data)[start:], layout.skipped + 1
     feeds, doubtful = _survey(text, layout.delimiter.encode() + options.comment.encode()[:1])

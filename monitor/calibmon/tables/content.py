@@ -22,6 +22,7 @@ from calibmon.tables.unfolding import Room
 
 Lines: TypeAlias = bytes | mmap.mmap  # UTF-8, with every line ended by a line feed
 
+_BLOCK = 2**18
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -108,11 +109,21 @@ def as_lines(data: bytes, options: ReadOptions) -> bytes:
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")
     if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = _unix_lines(data)
     data = data.removesuffix(b"\x1a")  # the end-of-file character of DOS
     if not data or data.isspace():
         raise EmptyTableError("the file is empty")
     return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _unix_lines(data: bytes) -> bytes:
+    codes = np.frombuffer(data, np.uint8)
+    for start in range(0, len(codes), _BLOCK):
+        block = codes[start : start + _BLOCK + 1]
+        if ((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))).any():
+            return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # None stands alone, and one byte is found far faster than two.
+    return data.replace(b"\r", b"")
 
 
 def _wide_encoding(data: bytes) -> str | None:

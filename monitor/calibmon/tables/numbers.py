@@ -77,7 +77,10 @@ def to_floats(column: Any) -> Floats:
     """A writable copy, with NaN for null."""
     values, start = np.empty(len(column)), 0
     for chunk in column.chunks:  # piece by piece, which stays in the cache
-        values[start : start + len(chunk)] = chunk.cast(pa.float64(), safe=False)
+        chunk = chunk.cast(pa.float64(), safe=False)
+        # Arrow's own conversion imports pandas, which takes longer than reading most files.
+        plain = len(chunk) and not chunk.null_count
+        values[start : start + len(chunk)] = np.from_dlpack(chunk) if plain else chunk
         start += len(chunk)
     return values
 

@@ -146,3 +146,24 @@ def test_a_rank_histogram_shares_ties_out():
 def test_a_reliable_ensemble_of_rain_has_a_flat_rank_histogram():
     y, *members = np.random.default_rng(0).normal(-0.5, 1, (11, 20_000)).clip(0).round(1)
     np.testing.assert_allclose(rank_histogram(np.transpose(members), y), 1 / 11, rtol=0.06)
+
+
+@pytest.mark.parametrize("decimals", [1, 12])
+def test_the_first_pairs_are_ranked_as_if_they_were_alone(decimals):
+    random = np.random.default_rng(decimals)
+    y, f = random.normal(size=(2, 9000)).round(decimals)
+    level = random.random(9000)
+    first = rank_pairs("quantile", y, f, level).first(5000)
+    alone = rank_pairs("quantile", y[:5000], f[:5000], level[:5000])
+    np.testing.assert_array_equal(first.forecast, alone.forecast)
+    np.testing.assert_array_equal(np.sort(first.order), np.arange(5000))
+    given = first.given
+    np.testing.assert_array_equal(first.observed, given.observed[first.order])
+    np.testing.assert_array_equal(first.level, given.level[first.order])
+
+
+def test_close_forecasts_share_a_cell_without_changing_the_gain(monkeypatch):
+    f, noise = np.random.default_rng(0).normal(size=(2, 300_000))
+    pooled = reliability_test(f / 2 + noise, f).diagram.gain
+    monkeypatch.setattr("calibmon.stats.isotonic._MOST_CELLS", 10**6)
+    assert reliability_test(f / 2 + noise, f).diagram.gain == pytest.approx(pooled, abs=1e-5)
