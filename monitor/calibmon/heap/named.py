@@ -32,6 +32,7 @@ class Named:
             zip(self._offsets, (slice(*span) for span in pairwise(ends)), strict=True)
         )
         self._zeros = [bytes(part.stop - part.start) for _, part in self._parts]
+        self._lengths = list(map(len, self._zeros))
 
     def dump(self, words: Floats, at: int) -> dict[str, bytes]:
         """Fields that are 0 throughout are left out."""
@@ -44,8 +45,8 @@ class Named:
 
     def load(self, words: Floats, at: int, stored: Mapping[str, bytes]) -> None:
         """A field that is lacking, or stored with another number of values, becomes 0."""
-        values = (
-            value if len(value := stored.get(name, zeros)) == len(zeros) else zeros
-            for name, zeros in zip(self._offsets, self._zeros, strict=True)
-        )
-        words.view(np.int64)[at + self._order] = np.frombuffer(b"".join(values), "<i8")
+        values = list(map(stored.get, self._offsets, self._zeros))
+        if list(map(len, values)) != self._lengths:
+            both = zip(values, self._zeros, strict=True)
+            values = [value if len(value) == len(zeros) else zeros for value, zeros in both]
+        words[at:].view(np.int64)[self._order] = np.frombuffer(b"".join(values), "<i8")
