@@ -17,6 +17,7 @@ from tests.integration.traffic import (
     wait_figures,
     weather,
 )
+from tests.servers import released
 from tests.servers.calibmon import Service
 
 CONFIG = {"monitors": [{"windows": [60, 200]}]}
@@ -63,6 +64,13 @@ def test_a_restart_has_the_windows_the_alerts_and_the_unmatched_records(original
         window = {"series": "good", "kind": "mean", "window": 200}
         copy.wait_for(lambda scrape: scrape.value("calibmon_statistic", **window) == expected)
     assert not copy.events("alert raised")
+
+
+def test_a_clean_stop_leaves_no_journal_and_a_store_that_the_last_release_opens(original, copy):
+    with closing(sqlite3.connect(copy.state_dir / FILE_NAME)) as db:
+        assert not db.execute("SELECT key FROM records WHERE key LIKE 'journal/%'").fetchall()
+    with Service(copy.folder, CONFIG, command=released.command("0.2")) as earlier:
+        assert figures(earlier.scrape()) == pytest.approx(figures(original[1]), rel=1e-9)
 
 
 def test_a_changed_configuration_gives_what_a_fresh_service_would(original, copy, tmp_path):

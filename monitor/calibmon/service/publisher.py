@@ -32,8 +32,13 @@ class Publisher:
             self.publish(take)
 
     def publish(self, take: Callable[[], Snapshot]) -> None:
+        self.snapshot = self.prepare(take)
+
+    def prepare(self, take: Callable[[], Snapshot]) -> Snapshot:
+        """A snapshot that the caller makes public later."""
         began = time.thread_time()
-        self.snapshot = self._complete(take())
+        snapshot = self._complete(take())
         cost = time.thread_time() - began
         self._outdated = False
         self._rest_until = time.monotonic() + (0 if cost < CHEAP else min(10 * cost, LONGEST_DELAY))
+        return snapshot

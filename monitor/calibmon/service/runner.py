@@ -4,7 +4,9 @@ import logging
 import time
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from calibmon.model.records import Batch, Rejection, Side, StreamKey
 from calibmon.results.problems import Problems
 from calibmon.results.snapshot import Snapshot
 from calibmon.service.backend import Source, UnavailableError
-from calibmon.service.inbox import Delivery
+from calibmon.service.inbox import Call, Delivery
 from calibmon.service.judging import Judging
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.marks import MARK_EVERY, mark
@@ -24,6 +26,10 @@ from calibmon.state.store import Store, StoreError
 from calibmon.telemetry import Telemetry
 
 log = logging.getLogger(__name__)
+
+CLEARING_STEP = 2**24  # bytes of checkpoints in each save of a stop
+
+_Answers = list[tuple[Future[Any], Any]]
 
 
 class Runner(Worker):
@@ -38,7 +44,7 @@ class Runner(Worker):
         self._restored: Future[None] = Future()
         self._starting: str | None = "loading the kernels"
         self._dead: str | None = None
-        self._mark_at = 0.0
+        self._mark_at = self._clear_until = 0.0
 
     def restored(self) -> bool:
         return self._starting is None
@@ -52,7 +58,8 @@ class Runner(Worker):
         self._inbox.stop_feeding()
 
     def stop(self) -> None:
-        """Save what is queued and release the store."""
+        """Save what is queued, clear the journal as far as time allows, and release the store."""
+        self._clear_until = time.monotonic() + self.STOP_TIMEOUT / 2
         self._inbox.close("the service is stopping")
         if self._thread.ident is None:
             self._store.close()
@@ -134,6 +141,7 @@ class Runner(Worker):
             self._restore()
             while self._round():
                 pass
+            self._clear_journal()
         except BaseException as error:
             # Memory may be half updated, so nothing more is saved; a restart reads the store.
             self._dead = f"the engine has failed with {type(error).__name__}"
@@ -145,6 +153,8 @@ class Runner(Worker):
             reason = self._dead or self._saver.error or "the service is stopping"
             self._inbox.close(reason)
             refuse([*self._inbox.take_clients(), *self._inbox.take_calls()], reason)
+            with suppress(Exception):  # the engine has failed already
+                self._saver.wait()
             self._store.close()
 
     def _restore(self) -> None:
@@ -187,7 +197,7 @@ class Runner(Worker):
         return replace(snapshot, tags=self._tags, problems=problems)
 
     def _round(self) -> bool:
-        """Apply all that is queued as one batch, and save it. False after the last round."""
+        """Apply all that is queued as one batch, and begin its save. False after the last round."""
         self._beat()
         closed = self._inbox.closed
         blocked = self._saver.error
@@ -196,26 +206,62 @@ class Runner(Worker):
         if blocked:  # a source's batches stay queued, which holds the source back
             refuse([*self._inbox.take_clients(), *(call for call in calls if call.writes)], blocked)
             calls = [call for call in calls if not call.writes]
+        writes: list[Delivery | Call] = [*deliveries, *(call for call in calls if call.writes)]
         try:
-            # 1. Apply in memory.
+            # 1. Apply in memory, while the round before may still be on its way to the disk.
             answers = self._apply(deliveries) + self._write(calls)
             self._tend()
             self._judge(last=bool(closed), hurry=any(call.writes for call in calls))
             # 2. Save what has changed, and the sources' positions, in one transaction.
             positions = {key: at for d in deliveries for key, at in d.positions.items()}
             self._saver.add(self._live.ledger.changes(), positions)
-            if self._saver.save():
+            self._save(writes, answers)
+        except BaseException:
+            refuse([*deliveries, *calls], "the engine has failed")
+            raise
+        self._read_saved([call for call in calls if not call.writes])
+        return not closed or bool(deliveries or calls)
+
+    def _save(self, writes: list[Delivery | Call], answers: _Answers) -> None:
+        def conclude(snapshot: Snapshot | None, saved: bool) -> None:
+            if saved:
                 # 3. Publish, so that a client who scrapes on its answer finds its records.
-                self._publisher.publish_if_due(self._live.publish)
+                if snapshot is not None:
+                    self._publisher.snapshot = snapshot
                 # 4. Acknowledge.
                 for future, answer in answers:
                     future.set_result(answer)
-            self._read(calls)
-        finally:
-            refuse([*deliveries, *calls], self._saver.error or "the engine has failed")
-        return not closed or bool(deliveries or calls)
+            refuse(writes, self._saver.error or "the engine has failed")
 
-    def _apply(self, deliveries: list[Delivery]) -> list[tuple[Future[Any], Any]]:
+        if self._saver.error:  # nothing is gained by running ahead of a disk that fails
+            self._publisher.outdate(urgent=True)  # its last snapshot was never shown
+            if not self._saver.save():
+                return conclude(None, saved=False)
+        # The snapshot is taken now, since the next round will change the engine.
+        is_due = self._publisher.due_in() <= 0
+        snapshot = self._publisher.prepare(self._live.publish) if is_due else None
+        return self._saver.begin(partial(conclude, snapshot))
+
+    def _read_saved(self, calls: list[Call]) -> None:
+        """Reads wait for the save: a backup needs the store, and a page must not run ahead."""
+        try:
+            if calls:
+                self._saver.wait()
+                self._read(calls)
+        finally:
+            refuse(calls, "the engine has failed")
+
+    def _clear_journal(self) -> None:
+        """So that the next start has nothing to replay. Each step is a save like any other."""
+        ledger = self._live.ledger
+        while ledger.has_journal() and time.monotonic() < self._clear_until:
+            self._saver.add(ledger.changes(extra=CLEARING_STEP), {})
+            if self._saver.error:
+                break
+            self._saver.begin(lambda saved: self._beat())
+        self._saver.wait()
+
+    def _apply(self, deliveries: list[Delivery]) -> _Answers:
         self._rows = sum(len(delivery.batch) for delivery in deliveries)
         refused = self._live.apply(
             [delivery.batch for delivery in deliveries],

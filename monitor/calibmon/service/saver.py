@@ -2,8 +2,10 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 
+from calibmon.service.threads import in_background
 from calibmon.state.store import Store, StoreError
 from calibmon.telemetry import Telemetry
 from calibmon.telemetry.logs import Throttle
@@ -14,7 +16,10 @@ RETRY_AFTER = 0.5  # seconds
 
 
 class Saver:
-    """What a failed save left over goes into the next one, so the store never has a hole."""
+    """Saves follow one another, each on a thread of its own while the caller goes on.
+
+    What a failed save left over goes into the next one, so the store never has a hole.
+    """
 
     def __init__(self, store: Store, telemetry: Telemetry) -> None:
         self.error: str | None = None  # why the last attempt failed
@@ -23,13 +28,36 @@ class Saver:
         self._changes: dict[str, bytes | None] = {}
         self._positions: dict[str, str] = {}
         self._retry_at = 0.0
+        self._running: Future[None] | None = None
 
     def add(self, changes: Mapping[str, bytes | None], positions: Mapping[str, str]) -> None:
+        self.wait()
         self._changes.update(changes)
         self._positions.update(positions)
 
+    def begin(self, then: Callable[[bool], None]) -> None:
+        """Save what was added, and tell `then`, on any thread, whether all of it is durable."""
+
+        def run() -> None:
+            saved = False
+            try:
+                saved = self.save()
+            finally:
+                then(saved)
+
+        if self._changes or self._positions:
+            self._running = in_background("saver", run)
+        else:
+            run()
+
+    def wait(self) -> None:
+        """Until the save that was begun has ended. The store is then free for other use."""
+        running, self._running = self._running, None
+        if running:
+            running.result()
+
     def save(self) -> bool:
-        """True if all that was added is durable."""
+        """Save on this thread, after `add`. True if all that was added is durable."""
         if self.error and time.monotonic() < self._retry_at:
             return False
         if self._changes or self._positions:

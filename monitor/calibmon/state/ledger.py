@@ -180,9 +180,17 @@ class Ledger:
         for name, document in other.further.items():
             self.put_document(name, document)
 
-    def changes(self) -> dict[str, bytes | None]:
-        """The values to store, or to delete (None), since the last call. Save all or none."""
-        if self._journal_size < min(max(_SHORT * len(self._waiting), _SHORTEST), _LONGEST):
+    def has_journal(self) -> bool:
+        return bool(self._journal)
+
+    def changes(self, extra: int = 0) -> dict[str, bytes | None]:
+        """The values to store, or to delete (None), since the last call. Save all or none.
+
+        With `extra`, they have about so many bytes of checkpoints, or all that the journal needs.
+        """
+        if extra:
+            self._credit = extra
+        elif self._journal_size < min(max(_SHORT * len(self._waiting), _SHORTEST), _LONGEST):
             self._credit = min(self._credit, 0)
         while self._waiting and self._credit > 0:
             self._credit -= self._checkpoint(next(iter(self._waiting)))
