@@ -25,6 +25,7 @@ MOST_UNPACKED = 32 * 2**20
 # It spans two fetches of an idle partition, so that no message waits while all brokers answer.
 TRUSTED_FOR = 0.5
 _NEVER = np.iinfo(np.int64).max
+_LONGEST_PAUSE = 1023  # milliseconds, as far as `_keys` tells pauses apart
 
 
 class Backlog:
@@ -36,6 +37,7 @@ class Backlog:
         self.chunks: deque[Chunk] = deque()
         self.packed_bytes = 0
         self.messages = NO_MESSAGES
+        self.last_time = 0  # the timestamp of the last message passed on
         # When the partition was last seen to end at `fetched`; None while it is known to go on.
         self.complete_at: float | None = -math.inf
         # The leader's epoch and the time of arrival, each with the offset from which it applies.
@@ -85,6 +87,8 @@ class Backlog:
         )
 
     def drop(self, count: int) -> None:
+        if count:
+            self.last_time = int(self.messages.times[count - 1])
         self.messages = self.messages[count:]
         offset = self.offset
         for marks in (self._epochs, self._arrivals):
@@ -146,7 +150,8 @@ def merge(backlogs: Sequence[Backlog]) -> Merged:
         int(own[:count].searchsorted(horizon, "right"))
         for own, count in zip(times, counts, strict=True)
     ]
-    order = np.concatenate([t[:n] for t, n in zip(times, counts, strict=True)]).argsort(stable=True)
+    keys = [_keys(t[:n], b.last_time) for b, t, n in zip(backlogs, times, counts, strict=True)]
+    order = np.concatenate(keys).argsort(stable=True)
     messages = Unpacked.join([b.messages[:n] for b, n in zip(backlogs, counts, strict=True)])[order]
     # Small messages take many times their size once they are objects.
     room = int(messages.sizes().cumsum().searchsorted(2 * UNPACKED_BYTES)) + 1
@@ -154,3 +159,16 @@ def merge(backlogs: Sequence[Backlog]) -> Merged:
     for backlog, count in zip(backlogs, np.bincount(sources, minlength=len(counts)), strict=True):
         backlog.drop(count)
     return Merged(messages[:room], sources)
+
+
+def _keys(times: NDArray[np.int64], last: int) -> NDArray[np.int64]:
+    """To sort by: the timestamp, and then the pause that the partition made before it.
+
+    A producer without keys stays with one partition for a while. So of two partitions with
+    messages in the same millisecond, the one that was in use just before has the earlier ones.
+    """
+    most = _NEVER // (_LONGEST_PAUSE + 1)
+    times = np.append(last, times).clip(-most, most)
+    pauses = np.diff(times).clip(0, _LONGEST_PAUSE)
+    keys: NDArray[np.int64] = np.maximum.accumulate(times[1:] * (_LONGEST_PAUSE + 1) + pauses)
+    return keys

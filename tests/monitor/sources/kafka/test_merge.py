@@ -105,3 +105,15 @@ def test_large_batches_are_unpacked_in_their_turn_and_not_all_at_once(monkeypatc
         assert sum(len(backlog.messages) for backlog in many) <= 2
         order += [value[0] for value in merge(many).messages.values()]
     assert order == list(range(8))
+
+
+def test_within_a_millisecond_the_partition_that_was_in_use_comes_first():
+    sent = [(2, 10), (2, 11), (1, 11), (1, 12), (1, 13), (0, 13), (0, 14), (2, 14)]
+    fetched, order = backlogs(3), []
+    for part in sent[:4], sent[4:]:  # what was passed on before counts too
+        for number, time in part:
+            message = time, None, bytes([sent.index((number, time))])
+            fetched[number].add([chunk([message], base=fetched[number].fetched)], arrived=0)
+            fetched[number].complete_at = 0
+        order += [value[0] for value in passed_on(fetched)]
+    assert order == list(range(len(sent)))
