@@ -12,7 +12,10 @@ from calibmon.model.records import Batch, Rejection
 from calibmon.service.backend import UnavailableError
 
 CAPACITY = 400_000  # rows; a larger batch is let in when the queue is empty
-ROUND = 100_000  # rows that are merged into one apply and one save
+ROUND = 100_000  # rows that make a round begin at once
+# Rows that are merged into one apply and one save, when that many wait. The more pairs a stream
+# gets at a time, the less each waits for memory.
+LARGEST_ROUND = 250_000
 # After a round the engine waits this many seconds, so that a source's batches can gather. Many
 # small rounds would slow the source down, since each holds the GIL for a fixed time.
 GATHER = 0.05
@@ -137,7 +140,7 @@ class Inbox:
 
     def _pop_round(self) -> list[Delivery]:
         taken, weight = [], 0
-        while self._deliveries and weight < ROUND:
+        while self._deliveries and weight < LARGEST_ROUND:
             taken.append(self._deliveries.popleft())
             weight += taken[-1].weight
         if taken:

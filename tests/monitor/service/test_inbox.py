@@ -5,7 +5,7 @@ import pytest
 
 from calibmon.model.records import Batch
 from calibmon.service.backend import UnavailableError
-from calibmon.service.inbox import CAPACITY, MAX_CALLS, ROUND, Call, Delivery, Inbox
+from calibmon.service.inbox import CAPACITY, LARGEST_ROUND, MAX_CALLS, Call, Delivery, Inbox
 
 
 def delivery(rows, at=0, receipt=None):
@@ -19,9 +19,9 @@ def places(deliveries):
 
 def test_rounds_are_bounded_and_keep_the_order():
     inbox = Inbox()
-    for at in range(5):
-        inbox.feed(delivery(ROUND // 2, at))
-    assert [places(inbox.take(0)[0]) for _ in range(4)] == [[0, 1], [2, 3], [4], []]
+    for at in range(3):
+        inbox.feed(delivery(LARGEST_ROUND // 2, at))
+    assert [places(inbox.take(0)[0]) for _ in range(3)] == [[0, 1], [2], []]
 
 
 def test_a_full_inbox_refuses_a_client_and_holds_a_source_back():
