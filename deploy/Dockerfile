@@ -14,6 +14,10 @@ COPY LICENSE README.md ./
 COPY kernels kernels
 COPY monitor monitor
 RUN /opt/calibmon/bin/pip install --no-deps .
+# Kernels in this folder are compiled for a whole family of CPUs, and not for the one that builds.
+RUN mkdir /opt/calibmon/calibmon-kernels \
+    && /opt/calibmon/bin/python -c 'from calibmon.service.warming import warm_up; warm_up(kafka=True)' \
+    && chmod -R a+rX /opt/calibmon/calibmon-kernels
 
 FROM ${BASE}
 LABEL org.opencontainers.image.title="calibmon" \
@@ -24,8 +28,8 @@ COPY --chmod=644 deploy/container/healthcheck.py /opt/calibmon/
 RUN echo 'calibmon:x:10001:10001::/var/lib/calibmon:/bin/false' >>/etc/passwd \
     && echo 'calibmon:x:10001:' >>/etc/group \
     && install -d -o 10001 -g 10001 -m 700 /var/lib/calibmon
-# All that is written goes to the volume. The kernels do too, as they are compiled for the CPU
-# that runs them and not for the one that built the image.
+# All that is written goes to the volume. A CPU that is too old for the image's kernels compiles
+# its own there.
 ENV PATH=/opt/calibmon/bin:$PATH \
     HOME=/var/lib/calibmon \
     NUMBA_CACHE_DIR=/var/lib/calibmon/kernels \

@@ -58,7 +58,7 @@ def verify(streams):
 def run():
     warm_up()
     fleets = Fleet(10_000), Fleet(1_000)
-    # Under load the service takes batches of ROUND or more. In the others a stream has just one pair.
+    # Under load a batch has ROUND rows or more. In the others a stream has just one pair.
     for rows in (ROUND, 20_000):
         samples = in_turn(*(partial(fleet.measure, rows) for fleet in fleets))
         what = f"The engine, a record, 10,000 streams interleaved, in batches of {rows:,}"

@@ -91,16 +91,13 @@ class Container(Service):
     def holding(self, pairs):
         return self.wait_for(lambda scrape: scrape.value("calibmon_pairs", window=730) == pairs)
 
-    def kernels(self):
-        return {path: path.stat().st_mtime_ns for path in self.volume.glob("kernels/**/*.nb[ci]")}
-
 
 def test_image_listens_on_every_interface_and_holds_no_build_settings(image):
     assert "CALIBMON_LISTEN=0.0.0.0:9730" in image["Env"]
     assert not [variable for variable in image["Env"] if variable.startswith("PIP_")]
 
 
-def test_image_keeps_its_state_and_its_kernels(tmp_path, image):
+def test_image_keeps_its_state_and_compiles_nothing(tmp_path, image):
     with Container(tmp_path, image) as container:
         process = Path(f"/proc/{container.main_process()}")
         assert "Uid:\t10001\t10001" in (process / "status").read_text()
@@ -115,12 +112,11 @@ def test_image_keeps_its_state_and_its_kernels(tmp_path, image):
         assert container.stop() == 0
         assert container.events()[-1]["message"] == "stopped"
         assert not container.healthy()
-        compiled = container.kernels()
-        assert compiled
 
         container.start()
         assert container.holding(100).table("calibmon_statistic") == before
         container.send(range(100, 120))
         container.holding(120)
         assert container.stop() == 0
-        assert container.kernels() == compiled
+        assert not list(container.volume.glob("kernels/**/*.nb[ci]"))
+        assert "cannot be cached" not in container.output()
