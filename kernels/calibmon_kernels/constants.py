@@ -1,5 +1,7 @@
 """Constants that the compiled test and the NumPy one share. This module needs no Numba."""
 
+from math import pi
+
 WIDTH = 32  # lanes in a SIMD row
 
 PROBABILITY, MEAN, QUANTILE, INTERVAL = range(4)
@@ -11,6 +13,7 @@ FIRST_CODE = 2.0**400
 FURTHEST_AHEAD = 366 * 86_400e6
 # A quantile or a bound that is this far out stands for an infinite one.
 UNBOUNDED = 1e100
+OMEGA = 2 * pi / 365.2425  # of the climate's annual cycle, in radians a day
 
 # Why a window is not testable.
 TESTABLE, TOO_FEW_PAIRS, TOO_SHORT_FOR_OVERLAP, TOO_FEW_EVENTS, TOO_FEW_WET_CASES = range(5)

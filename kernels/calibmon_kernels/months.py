@@ -18,6 +18,7 @@ from calibmon_kernels.pairs import FORECAST, OBSERVED, UPPER
 from calibmon_kernels.residuals import level_of, normal_of, outcome
 from calibmon_kernels.scores import level_loss
 from calibmon_kernels.structs import Floats, Heap, Struct, accessor, as_heap
+from calibmon_kernels.watch.constants import DAY
 
 
 class Sums(Struct):
@@ -49,13 +50,12 @@ MONTHS = 26  # two years, the month before them, and the one under way
 SUMS_WORDS = Sums.WORDS
 NOTES = MONTHS * SUMS_WORDS
 MONTHS_WORDS = NOTES + Notes.WORDS
-_DAY = 86_400e6
 
 
 @inline
 def _slot(time: float) -> int:
     """In the ring: the months since 1970 began, in UTC, modulo its length."""
-    days = int(np.floor(time / _DAY)) + 719_468  # since 0000-03-01, so that a leap day comes last
+    days = int(np.floor(time / DAY)) + 719_468  # since 0000-03-01, so that a leap day comes last
     century = (4 * days + 3) // 146_097
     days -= 146_097 * century // 4
     year = (4 * days + 3) // 1461
@@ -115,7 +115,7 @@ def add(heap: Heap, stream: Stream, row: int, was_held: int) -> None:
     time = heap[row]
     at, notes = stream.months + _slot(time), notes_at(heap, stream.months + NOTES)
     month = sums_at(heap, at)
-    if month.pairs and abs(time - month.first) > 31 * _DAY:  # the later month takes the slot
+    if month.pairs and abs(time - month.first) > 31 * DAY:  # the later month takes the slot
         notes.lost = max(notes.lost, min(time, month.last))
         if time < month.first:
             return

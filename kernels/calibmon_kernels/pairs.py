@@ -4,12 +4,14 @@ Each page is a ring, so a late pair shifts rows in its own page and only turns t
 A row is thus found in O(1), added at the end in O(1) and elsewhere in O(√W).
 """
 
-from math import cos, nan, pi, sin
+from math import cos, nan, sin
 
 from calibmon_kernels.allocator import allocate, release
+from calibmon_kernels.constants import OMEGA
 from calibmon_kernels.jit import inline, inner, kernel
 from calibmon_kernels.layout import INTERVAL, INTERVAL_WORDS, Stream, stream_at
 from calibmon_kernels.structs import Floats, Heap, as_heap
+from calibmon_kernels.watch.constants import DAY
 
 # A stream has the first three columns, and as many of the others as it needs. Values are as
 # sent. BASIS is that of a batch, NORMAL the climate's, and CASE holds the pair's id.
@@ -18,8 +20,6 @@ TIME, FORECAST, OBSERVED, BASIS, NORMAL, CASE = range(6)
 # members' mean, variance and count, or NaN.
 UPPER, CENTRE, VARIANCE, MEMBERS = range(CASE + 1, CASE + 1 + INTERVAL_WORDS)
 WIDEST = MEMBERS + 1
-
-_DAY, _OMEGA = 86_400e6, 2 * pi / 365.2425
 
 
 @inline
@@ -84,7 +84,7 @@ def write(
 def _normal(stream: Stream, time: float) -> float:
     if stream.c2 == 0 and stream.c3 == 0:
         return stream.c1
-    phase = _OMEGA * (time / _DAY)
+    phase = OMEGA * (time / DAY)
     return stream.c1 + stream.c2 * cos(phase) + stream.c3 * sin(phase)
 
 

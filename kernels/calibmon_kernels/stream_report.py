@@ -11,14 +11,14 @@ from calibmon_kernels.jit import inline, kernel
 from calibmon_kernels.layout import Series, Stream, case_at, series_at, stream_at
 from calibmon_kernels.structs import Floats, Heap, as_heap
 from calibmon_kernels.tally import rule_share
+from calibmon_kernels.watch.constants import DAY, HOUR
 from calibmon_kernels.window import window_of
 
 # As in calibmon.results.figures.UNJUDGED.
 NO_VERIFICATIONS, NO_MATCH, TIMES_OFF, DATES_IN_1970, IDS_DIFFER, NOT_BINARY = range(1, 7)
 PER_CENT, LEAD_UNIT = range(7, 9)
 
-_MINUTE = 60e6
-_HOUR, _DAY = 60 * _MINUTE, 1440 * _MINUTE
+_MINUTE = HOUR / 60
 _LOOKS = 8  # at so many records of a queue, since every snapshot pays for them
 # Fewer pairs than one for so many overdue forecasts may have met by chance.
 _BY_CHANCE = 4
@@ -69,7 +69,7 @@ def _overdue(heap: Heap, stream: Stream, series: Series, now: float) -> tuple[in
     """
     due = series.newest
     if not series.served.count and series.forgotten == -inf:
-        due = max(due, now - _DAY)
+        due = max(due, now - DAY)
     due = min(due, series.mature) if isnan(series.default) else -inf
     at, looks = stream.pending.oldest, _LOOKS
     while at and looks and case_at(heap, at).time > due:
@@ -97,15 +97,15 @@ def _why_unpaired(heap: Heap, stream: Stream, series: Series, waiting: int) -> i
         return NO_VERIFICATIONS if series.newest == -inf else NO_MATCH
     looks = near = 0
     while at and looks < _LOOKS:
-        off = (case_at(heap, at).time - forecast.time) % _HOUR
-        near += 0 < min(off, _HOUR - off) < 30 * _MINUTE
+        off = (case_at(heap, at).time - forecast.time) % HOUR
+        near += 0 < min(off, HOUR - off) < 30 * _MINUTE
         at, looks = case_at(heap, at).older, looks + 1
     return TIMES_OFF if 2 * near > looks else NO_MATCH
 
 
 @inline
 def _is_in_1970(time: float) -> bool:
-    return 0 <= time < 365 * _DAY
+    return 0 <= time < 365 * DAY
 
 
 @inline

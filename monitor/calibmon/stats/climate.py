@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibmon.model.records import SECOND, Floats
-
-_DAY = 86_400 * SECOND
-_OMEGA = 2 * np.pi / 365.2425
+from calibmon.model.records import Floats
+from calibmon.model.times import DAY
+from calibmon_kernels.constants import OMEGA
 
 
 def _phase(time: ArrayLike) -> Floats:
-    return _OMEGA * (np.asarray(time, np.float64) / _DAY)
+    return OMEGA * (np.asarray(time, np.float64) / DAY)
 
 
 def normal(c1: float, c2: float, c3: float, time: ArrayLike) -> Floats:
