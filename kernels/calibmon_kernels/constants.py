@@ -24,6 +24,8 @@ OVERLAPS_PER_WINDOW = 10
 EVENTS_PER_OVERLAP = 12
 # Kinds other than means need Σv this large, or Σφ²: many surprises are evidence too.
 FEWEST_EVENTS = 3.0
+# The limit law's tail is too thin for so far a quantile with fewer exceptions due than this.
+RARE_TAIL, RARE_COUNT = 0.05, 15
 # Means of which DRY_SPELL were positive and met by 0 need FEWEST_WET other verifications.
 DRY_SPELL, FEWEST_WET = 20, 10
 

@@ -2,14 +2,13 @@
 
 from math import ceil, inf, nan, sqrt
 
-from calibmon_kernels.constants import FEWEST_EVENTS, TOLERANCE
+from calibmon_kernels.constants import FEWEST_EVENTS, RARE_COUNT, RARE_TAIL, TOLERANCE
 from calibmon_kernels.jit import inline, inner
 from calibmon_kernels.layout import PATH
 from calibmon_kernels.nodes import LINK
 from calibmon_kernels.structs import Floats, Heap
 from calibmon_kernels.window_layout import Tree, Window
 
-_RARE_TAIL, _RARE_COUNT = 0.05, 15
 # So many exceptions have a chance below 1e-40, and then the limit law will do.
 MOST_EXCEPTIONS = 100
 
@@ -19,7 +18,7 @@ def exact_p_value(heap: Heap, window: Window, tail: float, work: Floats) -> floa
     """NaN unless they are rare. `work` has room for the window's pairs and MOST_EXCEPTIONS more."""
     n = window.sums.pairs
     variance = n * tail * (1 - tail)
-    is_far = tail <= _RARE_TAIL * (1 + TOLERANCE) and n * tail < _RARE_COUNT * (1 - TOLERANCE)
+    is_far = tail <= RARE_TAIL * (1 + TOLERANCE) and n * tail < RARE_COUNT * (1 - TOLERANCE)
     height = window.verdict.statistic * sqrt(variance) * (1 - TOLERANCE) - TOLERANCE
     is_rare = is_far or variance < FEWEST_EVENTS * (1 - TOLERANCE)
     if not (is_rare and n * tail + height < MOST_EXCEPTIONS):

@@ -8,13 +8,11 @@ from scipy.special import bdtr, bdtrc, gammaln, xlog1py, xlogy
 
 from calibmon.model.records import Floats
 from calibmon.stats.residuals import TestedPairs
-from calibmon_kernels.constants import FEWEST_EVENTS, TOLERANCE
+from calibmon_kernels.constants import FEWEST_EVENTS, RARE_COUNT, RARE_TAIL, TOLERANCE
 
 Zone: TypeAlias = Literal["green", "yellow", "red"]
 
 _YELLOW_FROM, _RED_FROM = 0.95, 0.9999  # Basel's, for the chance of as few exceptions or fewer
-# The Wiener limit is too thin in its tail for so far a level with so few exceptions due.
-_RARE_TAIL, _RARE_COUNT = 0.05, 15
 
 
 class Exceptions(NamedTuple):
@@ -46,7 +44,7 @@ def are_rare(sample: TestedPairs) -> bool:
     if sample.kind != "quantile":
         return False
     n, tail = len(sample), _tail(sample)
-    is_far = tail <= _RARE_TAIL and n * tail < _RARE_COUNT
+    is_far = tail <= RARE_TAIL and n * tail < RARE_COUNT * (1 - TOLERANCE)
     return is_far or n * tail * (1 - tail) < FEWEST_EVENTS * (1 - TOLERANCE)
 
 
