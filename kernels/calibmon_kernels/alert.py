@@ -50,7 +50,7 @@ def _rose_at(heap: Heap, stream: Stream, window: Window) -> float:
 
 @inline
 def earlier(time: float, other: float) -> float:
-    """NaN is no time."""
+    """The earlier of two times, either of which may be NaN for none."""
     return other if isnan(time) or other < time else time
 
 

@@ -61,7 +61,7 @@ def following(heap: Heap, series: Series, cursor: int) -> int:
 
 @inline
 def count_waste(heap: Heap, at: int, visits: int) -> None:
-    """A walk over this series has made so many for nothing. It may ask Python for an index."""
+    """Count a walk's visits that found nothing. After enough, ask Python for an index."""
     series = series_at(heap, at)
     if visits > _FEW and not series.index:
         series.wasted += visits

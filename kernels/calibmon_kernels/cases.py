@@ -1,6 +1,7 @@
 """Records that wait for their other half: one hash table of cases, and queues in order of arrival.
 
-A case belongs to a stream or a series, and is named by its id or else by its valid time.
+A case belongs to a stream or a series, and is named by its id or else by its valid time. The probe
+is the case that is being looked for: `aim` writes it to a fixed place, where the others read it.
 """
 
 import numpy as np
@@ -37,7 +38,7 @@ ID_BASE = 257
 
 _STATE_SHIFT, _EXTRA_SHIFT, _HASH_SHIFT = 8, 12, 16
 LENGTH_MASK, _STATE_MASK, _EXTRA_MASK = 0xFF, 0xF00, 0xF000
-_TURNS = 16
+_TURNS = 16  # queues that `trim` works on side by side
 
 
 @inline
@@ -103,7 +104,7 @@ def aim_like(heap: Heap, time: float, at: int) -> None:
 
 @inline
 def _tag(heap: Heap, owner: int) -> int:
-    """The probe's, for this owner."""
+    """The tag that the probe would have as a case of this owner."""
     hashed = _mix(_mix(header_at(heap, 0).digest, 0), owner) & 0xFFFFFFFFFF
     return hashed << _HASH_SHIFT | case_at(heap, PROBE).tag
 

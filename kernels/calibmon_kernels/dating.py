@@ -1,4 +1,4 @@
-"""Dates an alert by the order of valid times, after pairs have come in another."""
+"""Works out when an alert would have risen if its pairs had come in order of valid time."""
 
 from math import isnan, nan
 

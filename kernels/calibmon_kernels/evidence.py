@@ -1,4 +1,4 @@
-"""Tells of each new pair in a row of a log, from which the problems pool their evidence."""
+"""Logs a row for each new pair. The problems pool their evidence from that log."""
 
 from math import isnan
 

@@ -15,7 +15,7 @@ MOST_EXCEPTIONS = 100
 
 @inner
 def exact_p_value(heap: Heap, window: Window, tail: float, work: Floats) -> float:
-    """NaN unless they are rare. `work` has room for the window's pairs and MOST_EXCEPTIONS more."""
+    """NaN unless exceptions are rare. `work` has room for the pairs and MOST_EXCEPTIONS more."""
     n = window.sums.pairs
     variance = n * tail * (1 - tail)
     is_far = tail <= RARE_TAIL * (1 + TOLERANCE) and n * tail < RARE_COUNT * (1 - TOLERANCE)

@@ -85,7 +85,7 @@ class Stream(Struct):
     overwritten: Tally  # forecasts that replaced a different one
     mistimed: Tally  # pairs joined by id whose valid times disagree
     mistimed_by: float
-    c1: float
+    c1: float  # the climate normal, with the next two
     c2: float
     c3: float
     rhythm: Rhythm

@@ -60,5 +60,5 @@ def choose(heap: Heap, held: int, offset: float, value: float) -> tuple[float, f
 
 @inline
 def _is_nearer(one: float, other: float) -> bool:
-    """Of two as near, the earlier is."""
+    """Of two offsets that are equally near, the earlier wins."""
     return abs(one) < abs(other) or (abs(one) == abs(other) and one < other)

@@ -19,7 +19,7 @@ NO_VERIFICATIONS, NO_MATCH, TIMES_OFF, DATES_IN_1970, IDS_DIFFER, NOT_BINARY = r
 PER_CENT, LEAD_UNIT = range(7, 9)
 
 _MINUTE = HOUR / 60
-_LOOKS = 8  # at so many records of a queue, since every snapshot pays for them
+_LOOKS = 8  # records of a queue that are looked at; few, since every snapshot pays for them
 # Fewer pairs than one for so many overdue forecasts may have met by chance.
 _BY_CHANCE = 4
 
@@ -110,7 +110,7 @@ def _is_in_1970(time: float) -> bool:
 
 @inline
 def _why_so_long(lead: float) -> int:
-    """A thousandth of it may be a round lead."""
+    """A lead that is 1,000 times a round one was probably sent in milliseconds."""
     return LEAD_UNIT if lead % (5000 * _MINUTE) == 0 else 0
 
 

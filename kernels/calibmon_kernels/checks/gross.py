@@ -25,7 +25,7 @@ _LEAST_SURPRISE = SURPRISE / 3 + 1e-9
 
 @inline
 def surprise(excess: float) -> float:
-    """Of an error that is so many times the limit. It takes three of the least, or two larger."""
+    """Of an error `excess` times the limit. Three at the limit fail the check, or two larger."""
     return _LEAST_SURPRISE + TAIL_POWER * log(max(excess, 1.0))
 
 

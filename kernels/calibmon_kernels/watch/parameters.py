@@ -40,7 +40,7 @@ RESTING_CHANCE = 0.05
 
 # --- The watch ---
 
-# The newest pair's weight in each moving average. Each suits a fault of half the size.
+# The newest pair's weight in each moving average. Each suits a fault half as large as the last.
 WEIGHTS = (1 / 3, 1 / 12, 1 / 48)
 # A single large error is capped at this z, unless the errors before it were large too: then z
 # may grow by the factor from one pair to the next.
@@ -51,7 +51,8 @@ LEAST_GROWTH, MOST_GROWTH = 1.25, 4.0
 # What one side of an average may spend of the false-alarm rate: that of a bias, which matters most,
 # and any other. They add up to more than 1 because averages cross together. Set by simulation.
 BIAS_SHARE, OTHER_SHARE = 1 / 4, 1 / 40
-# Errors that persist count as one for every so many times their persistence. Set by simulation.
+# Where errors persist, a spell of this many times their persistence counts as one independent
+# error. Set by simulation.
 SPELL = 2.5
 # Signals are made to have a variance near 1. Less only means that many errors were equal.
 LEAST_VARIANCE = 0.9
