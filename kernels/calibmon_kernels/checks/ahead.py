@@ -81,11 +81,8 @@ def _check(heap: Heap, stream: Stream, which: int, count: int) -> None:
     horizon, live = horizon_at(heap, stream.watch), stream.watch + LIVE
     for word in range(SIDE_WORDS):
         heap[_SIDE + word] = heap[sides.offset(live, which) + word]
-    side, normal, begun = (
-        side_at(heap, _SIDE),
-        watch_at(heap, live).normal,
-        cusum_of(heap, live, GROSS),
-    )
+    side, normal = side_at(heap, _SIDE), watch_at(heap, live).normal
+    begun = cusum_of(heap, live, GROSS)
     goes_on = begun.height > 0 and normal.gross.side == which
     height, onset, wild, total = begun.height * goes_on, begun.onset, 0, 0.0
     for place in range(_RECORDS, _RECORDS + 2 * count, 2):
@@ -101,10 +98,8 @@ def _check(heap: Heap, stream: Stream, which: int, count: int) -> None:
             total += (value - side.sound) * (-1 if which == FORECAST_SIDE else 1)
             score = height / SURPRISE if wild + goes_on > 1 else min(height / SURPRISE, 0.5)
             usual = normal.errors.mean
-            usual_or_none = nan if stream.kind == PROBABILITY else usual
-            _note(
-                horizon, score, (GROSS, which), (onset, time), (usual + total / wild, usual_or_none)
-            )
+            figures = usual + total / wild, nan if stream.kind == PROBABILITY else usual
+            _note(horizon, score, (GROSS, which), (onset, time), figures)
         for fault in (FROZEN, REPEATED):
             run = sides.run_of(side, fault)
             figure = value if fault == FROZEN else run.length
@@ -122,9 +117,8 @@ def _excess(heap: Heap, stream: Stream, which: int, value: float) -> float:
     if wildness < 1 or normal.learned < SEED:
         return 0.0
     reach = sketch.reach(heap, live) * (normal.errors.width or 1.0)
-    return wildness * (side.high - side.low) / reach / max(GROSS_REACHES, normal.gross.largest) + (
-        value == 0
-    )
+    limit = max(GROSS_REACHES, normal.gross.largest)
+    return wildness * (side.high - side.low) / reach / limit + (value == 0)
 
 
 @inner

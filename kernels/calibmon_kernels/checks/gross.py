@@ -60,9 +60,8 @@ def examine(heap: Heap, at: int, watch: Watch, pair: Pair, allowance: float) -> 
     if not cusum.height:
         gross.errors, gross.distance = 0, 0.0
         jumps = abs(pair.forecast - forecasts.sound), abs(pair.observed - verifications.sound)
-        gross.side = _side(
-            ours, theirs, jumps, max(forecasts.frozen.length, verifications.frozen.length) > 1
-        )
+        is_stuck = max(forecasts.frozen.length, verifications.frozen.length) > 1
+        gross.side = _side(ours, theirs, jumps, is_stuck)
         if theirs >= ABSURD or (theirs >= 1 and pair.observed < verifications.low):
             watch.wild.number = watch.seen + 1
             watch.wild.time, watch.wild.value = pair.time, pair.observed

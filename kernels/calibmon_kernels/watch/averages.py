@@ -101,10 +101,8 @@ def _update_limits(heap: Heap, at: int, watch: Watch, signals: int, rate: float)
         own.variance, own.squares = (own.variance * kept + own.squares) / pairs, 0.0
         for scale in range(SCALES):
             average = average_of(heap, at, signal, scale)
-            average.variance, average.squares = (
-                (average.variance * kept + average.squares) / pairs,
-                0.0,
-            )
+            average.variance = (average.variance * kept + average.squares) / pairs
+            average.squares = 0.0
         share = rate * (BIAS_SHARE if signal in (BIAS, JUMP) else OTHER_SHARE)
         slowest = persistence(heap, at, signal, SCALES)
         for scale in range(SCALES):
