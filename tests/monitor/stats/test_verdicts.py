@@ -15,6 +15,7 @@ from scores.stats.statistical_tests import diebold_mariano
 from calibmon import compare, reliability_test
 from calibmon.stats.clusters import shared_shock
 from calibmon.stats.isotonic import WORTHWHILE
+from calibmon.stats.wiener import wiener_sup_sf
 from tests.servers.tools import ROOT
 
 
@@ -33,6 +34,12 @@ def test_basels_table(level):
         assert year.exceptions_p_value == pytest.approx(binom.sf(count - 1, 250, 0.01))
     constant = backtest(np.arange(250) < 8, level, np.zeros(250))
     assert constant.p_value == pytest.approx(0.0040, abs=5e-5)
+
+
+def test_fifteen_exceptions_due_are_not_rare_however_that_rounds():
+    assert 6250 * 0.0024 < 15
+    result = reliability_test(np.arange(6250.0), np.full(6250, 20.5), "quantile", 0.0024)
+    assert result.p_value == wiener_sup_sf(result.statistic)
 
 
 def test_a_tie_is_no_exception_and_other_kinds_have_none():
