@@ -47,7 +47,7 @@ def reporting(progress: Callable[[int, int], None]) -> Iterator[None]:
 def _are_cached() -> bool:
     # The service compiles all of its kernels as it starts, so these stand for the rest.
     python = f"py{sys.version_info.major}{sys.version_info.minor}"
-    slowest = "join.apply", "report.report", "stream_report.report_streams", "horizon.catch_up"
+    slowest = "join.apply", "report.report", "stream_report.report_streams", "reading.visit"
     try:
         return all(any(cache.folder().glob(f"{name}-*.{python}*.nbc")) for name in slowest)
     except OSError:
