@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from calibmon import RollingTest
-from calibmon.heap.streams import windows_of
+from calibmon.heap.window_state import windows_of
 from calibmon_kernels.nodes import LINK
 from calibmon_kernels.simd import WIDTH
 

@@ -169,7 +169,7 @@ def test_a_removal_frees_the_months(engine):
     used = []
     for _ in range(2):
         send(engine, range(200))
-        engine.remove(KEY)
+        engine.remove_many([KEY])
         used.append(engine.registry.memory.header.used)
     send(engine, [200])
     assert used[0] == used[1]

@@ -3,19 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from calibmon.results.snapshot import TRACE
-
 if TYPE_CHECKING:
-    from calibmon.engine.core import Engine, Outcome
+    from calibmon.engine.core import Engine
     from calibmon.engine.warming import warm_up
 
-__all__ = ["REASONS", "TRACE", "Engine", "Outcome", "warm_up"]
+__all__ = ["REASONS", "Engine", "warm_up"]
 
 # Why the engine refuses a record.
 REASONS = ("not_binary", "too_many_streams", "too_many_series", "no_monitor")
 
 # Loaded on first use, so that HTTP can answer while Numba is still being imported.
-_HOMES = {"Engine": "core", "Outcome": "core", "warm_up": "warming"}
+_HOMES = {"Engine": "core", "warm_up": "warming"}
 
 
 def __getattr__(name: str) -> Any:

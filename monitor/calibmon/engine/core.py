@@ -180,10 +180,6 @@ class Engine:
         window = readout.window(self.registry, key, size) if key in self.registry else None
         return window.result.finding if window and window.result else None
 
-    def remove(self, key: StreamKey) -> bool:
-        """False if there is no such stream."""
-        return bool(self.remove_many([key]))
-
     def remove_many(self, keys: Iterable[StreamKey]) -> list[StreamKey]:
         """Forget streams, and a series with its last one. Returns those that there were."""
         registry, found = self.registry, self._by_series(keys)

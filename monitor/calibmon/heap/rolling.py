@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibmon.heap.memory import Memory
-from calibmon.heap.streams import add_stream, blank_stream, windows_of
+from calibmon.heap.streams import add_stream, blank_stream
+from calibmon.heap.window_state import windows_of
 from calibmon.model.records import LARGEST_WINDOW, Floats
 from calibmon.stats import inputs
 from calibmon.stats.diagnosis import REASONS

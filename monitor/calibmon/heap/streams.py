@@ -7,7 +7,6 @@ import numpy as np
 
 from calibmon.heap.memory import LEAST_MARGIN, Memory
 from calibmon.heap.window_state import WINDOW_MARGIN, blank_window
-from calibmon.heap.window_state import windows_of as windows_of
 from calibmon.model.kinds import KINDS, Kind
 from calibmon.model.records import Floats
 from calibmon_kernels.layout import Stream
@@ -27,7 +26,7 @@ def blank_stream(kind: Kind, rules: Sequence[Rule], keep: int) -> Floats:
         shift=shift,
         # Beside `keep` rows: the floor, a newcomer, and part of a page at either end.
         pages=1 << ((keep >> shift) + 2).bit_length(),
-        columns=WIDEST if str(kind) == "interval" else BASIS,
+        columns=WIDEST if KINDS[kind].has_bounds else BASIS,
         level=nan,
         threshold=nan,
         last_pair=nan,

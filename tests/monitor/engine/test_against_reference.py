@@ -82,7 +82,7 @@ def test_removing_every_stream_frees_every_word(seed, by_id):
     engine = Engine(settings(windows=[35, 1500], incidents=True))
     engine.apply(batch(traffic(random.Random(seed), 2500, by_id, 300)))
     for key in random.Random(seed).sample(KEYS, len(KEYS)):
-        assert engine.remove(key)
+        assert engine.remove_many([key])
     header = engine.registry.memory.header
     assert header.used == header.bucket_count
     assert engine.series() == []

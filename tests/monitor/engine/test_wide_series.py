@@ -43,7 +43,7 @@ def test_sparse_streams_hold_what_the_reference_does(by_id, limits):
         tell(monitor, sent)
         indexes.append(series(engine).index)
         if start == 3000:
-            assert engine.remove(KEYS[0])
+            assert engine.remove_many(KEYS[:1])
             del monitor.streams[KEYS[0]]
             monitor.forecasts = {c: f for c, f in monitor.forecasts.items() if c[0] != KEYS[0]}
     assert_same_pairs(engine, monitor)

@@ -19,7 +19,7 @@ def test_each_turn_of_an_alert_is_logged_once(caplog, streams_change):
 
     def logged(*errors):
         if streams_change:
-            engine.remove(StreamKey("other", str(len(sent)), "mean"))
+            engine.remove_many([StreamKey("other", str(len(sent)), "mean")])
         for stretch in errors:
             engine.apply(batch(paired(KEY, stretch, np.zeros(100), len(sent))))
             sent.extend(stretch)

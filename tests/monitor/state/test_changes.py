@@ -101,7 +101,7 @@ def test_hidden_series_are_listed_and_come_back(tmp_path):
     with closing(Store(tmp_path)) as store:
         ledger = Ledger(settings(), store.records())
         ledger.apply(batch([record for key in KEYS for record in paired(key, [1], [1])]))
-        ledger.remove(KEYS[0])
+        ledger.remove_many(KEYS[:1])
         ledger.apply(batch([(MEAN, 0, 0), ("bare", 0, 0)]))
         ledger.reconfigure(settings(series="[bs]*"))
         store.save(ledger.changes(), {})

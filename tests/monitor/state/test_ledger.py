@@ -83,7 +83,7 @@ def test_restarts_between_batches_removals_and_trims_change_nothing(steps, pace)
             if step is None:
                 ledger = Ledger(config, store)
             elif isinstance(step, StreamKey):
-                assert ledger.remove(step) == undisturbed.remove(step)
+                assert ledger.remove_many([step]) == undisturbed.remove_many([step])
             else:
                 assert ledger.apply(batch(step)).evicted == undisturbed.apply(batch(step)).evicted
             save(ledger, store)
