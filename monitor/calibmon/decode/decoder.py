@@ -4,7 +4,6 @@ from calibmon.config.mapping import FieldMapping
 from calibmon.config.settings import Settings
 from calibmon.decode.batching import Batcher
 from calibmon.decode.bounded_decoder import BoundedDecoder
-from calibmon.decode.formats import Format
 from calibmon.decode.formats.json.flat import FlatJson
 from calibmon.decode.messages import Decoded, Messages
 from calibmon.decode.validation import Validator
@@ -21,7 +20,7 @@ class Decoder(BoundedDecoder):
 
             json = FactoredJson
         mapping = settings.kafka.mapping(side) if settings.kafka else FieldMapping()
-        self._format: Format = json(mapping, side, settings.limits.max_body_bytes)
+        self._format = json(mapping, side, settings.limits.max_body_bytes)
         validator = Validator(settings, side, mapping.names(), mapping.constants, flat=True)
         self._batcher = Batcher(settings, side, validator)
 

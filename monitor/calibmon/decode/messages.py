@@ -55,8 +55,7 @@ class Decoded:
     @staticmethod
     def refusing(rejection: Rejection) -> "Decoded":
         """Of one message that is refused whole."""
-        batch = Batch([], np.empty(0, np.int32), np.empty(0), np.empty(0))
-        return Decoded(batch, [rejection], DecodeCounts(), 1, lambda rows: (rows, rows))
+        return Decoded(Batch.empty(), [rejection], DecodeCounts(), 1, lambda rows: (rows, rows))
 
     def then(self, later: "Decoded", start: int) -> "Decoded":
         """Together with what the messages from number `start` on have given."""

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from calibmon.decode import REASONS, Messages, RegistryDownError
 from calibmon.decode.formats import registry
-from calibmon.decode.formats.avro.schema import Schema
+from calibmon.decode.formats.avro.schema import Schema, Unfolded
 from calibmon.decode.reasons import RefusedError
 from calibmon.model.records import SECOND
 from calibmon.model.times import DAY, HOUR
@@ -352,7 +352,7 @@ TREES = st.recursive(
 @given(damaged(TREES) | st.binary())
 def test_any_bytes_are_read_or_refused(message):
     try:
-        found = Schema(TREE).read(message).keys()
+        found = Schema(TREE).read(message, Unfolded()).keys()
     except RefusedError as error:
         found = error.reason
     assert found in (*REASONS, {"value", "children"})

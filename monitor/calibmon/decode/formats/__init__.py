@@ -1,8 +1,8 @@
-"""What the decoder asks of a format: to cut messages into records of plain values."""
+"""Records of plain values, as flat JSON and the inputs give them. See also `documents`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,12 +65,6 @@ def origins(starts: Indices, places: Indices) -> tuple[Indices, Indices]:
     """The index of each record's message, and of the record within that message."""
     messages = starts.searchsorted(places, "right") - 1
     return messages, places - starts[messages]
-
-
-class Format(Protocol):
-    """Its messages hold records as they are. Others are read through `documents`."""
-
-    def parse(self, messages: Sequence[bytes | None]) -> Parsed: ...
 
 
 def bounded(message: bytes | None, largest: int) -> bytes:

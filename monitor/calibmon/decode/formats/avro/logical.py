@@ -3,7 +3,6 @@
 import io
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
@@ -11,7 +10,7 @@ import fastavro
 
 from calibmon.decode.formats.documents import LocalSeconds, Seconds, decimal
 
-_SECONDS = {"millis": 1e3, "micros": 1e6, "nanos": 1e9}
+_PER_SECOND = {"millis": 1e3, "micros": 1e6, "nanos": 1e9}
 # Debezium names its own types for times, and sets no logical type.
 _CONNECT = {
     "io.debezium.time.Date": "date",
@@ -21,18 +20,6 @@ _CONNECT = {
     "io.debezium.time.MicroDuration": "time-micros",
     "io.debezium.data.VariableScaleDecimal": "decimal",
 }
-
-
-@dataclass(frozen=True)
-class TimeUnit:
-    """It lasts `seconds` / `divisor`."""
-
-    seconds: float
-    divisor: float
-    kind: type[Seconds] = Seconds
-
-    def __call__(self, count: int) -> Seconds:
-        return self.kind(count * self.seconds / self.divisor)
 
 
 def name_of(schema: dict[str, Any]) -> str:
@@ -45,12 +32,11 @@ def converter(name: str, schema: dict[str, Any]) -> Callable[[Any], Any] | None:
     """None for a type that is not known, which the specification says to read as its base."""
     what, _, unit = name.removeprefix("local-").partition("-")
     match schema["type"], what:
-        case "int" | "long", "timestamp" | "time" if unit in _SECONDS:
-            return TimeUnit(
-                1.0, _SECONDS[unit], LocalSeconds if name.startswith("local") else Seconds
-            )
+        case "int" | "long", "timestamp" | "time" if unit in _PER_SECOND:
+            kind = LocalSeconds if name.startswith("local") else Seconds
+            return lambda count: kind(count / _PER_SECOND[unit])
         case "int", "date":
-            return TimeUnit(86_400.0, 1.0, LocalSeconds)
+            return lambda days: LocalSeconds(days * 86_400)
         case "bytes" | "fixed", "decimal" if schema.get("scale", 0) in range(1000):
             return lambda data: decimal(data, schema.get("scale", 0))
         case "bytes", "big" if unit == "decimal":

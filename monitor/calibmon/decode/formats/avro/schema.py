@@ -53,9 +53,8 @@ class Schema:
         most = self._size + self._density * (size + 1)
         return most if most <= min(bounds.MOST_VALUES, _HEAVY * self._types * (size + 1)) else 0
 
-    def read(self, data: bytes, unfolded: Unfolded | None = None) -> Any:
+    def read(self, data: bytes, unfolded: Unfolded) -> Any:
         """Raises RefusedError, or OverLimitError once all that has `unfolded` is too much."""
-        unfolded = unfolded or Unfolded()
         is_small = self.most_values(len(data)) > 0
         source = io.BytesIO(data) if is_small else _Counting(data, self._types, unfolded)
         try:
