@@ -78,8 +78,7 @@ def note_unnamed(table: Table, column: str, known: Sequence[str]) -> None:
     unnamed = present & ~np.isin(values, [class_value(k, table.options.outcomes) for k in known])
     if not unnamed.any():
         return
-    others = [show(names.values[code]) for code in np.unique(names.codes[unnamed])[:6]]
-    listed = ", ".join(others[:5]) + " and more" * (len(others) > 5)
+    listed = names.listed(unnamed, 5)
     if not (present & ~unnamed).any():
         raise TableError(
             f"column {show(column)} has {listed}, and none of the classes "

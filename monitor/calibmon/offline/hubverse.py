@@ -115,8 +115,8 @@ class Hub(Preset):
     def prepare(self, forecasts: Table) -> None:
         types = forecasts.labels("output_type")
         ours = np.array([each == self._type for each in types.values])[types.codes]
-        if others := np.unique(types.codes[forecasts.selected & ~ours]).tolist():
-            left = ", ".join(show(types.values[code]) for code in others)
+        if (others := forecasts.selected & ~ours).any():
+            left = types.listed(others, 12)
             forecasts.options.note(
                 f"the output of type {self._type} was taken; --where output_type=… chooses {left}"
             )
@@ -132,10 +132,10 @@ class Hub(Preset):
             self._add_leads(forecasts, time, time - forecasts.times(self._issue_time))
         for name in self._unjoined:
             tasks = forecasts.labels(name)
-            if len(codes := np.unique(tasks.codes[forecasts.selected])) > 1:
+            if np.ptp(tasks.codes[forecasts.selected]):
                 raise TableError(
                     f"the target data have no column {show(name)}, so they verify only one of "
-                    f"{', '.join(show(tasks.values[code]) for code in codes[:12])}: choose it "
+                    f"{tasks.listed(forecasts.selected, 12)}: choose it "
                     f"with --where {name}=…, or name the columns to join --on"
                 )
 

@@ -54,9 +54,7 @@ def select(table: Table, filters: Sequence[Filter]) -> None:
 
 def _keep(table: Table, rows: Mask, column: str) -> None:
     if not (rows & table.selected).any():
-        labels = table.labels(column)
-        values = [labels.values[code] for code in np.unique(labels.codes[table.selected])[:13]]
-        shown = ", ".join(map(show, values[:12])) + (" and more" if len(values) > 12 else "")
+        shown = table.labels(column).listed(table.selected, 12)
         raise TableError(f"no row passes --where: column {show(column)} has {shown}")
     table.selected &= rows
 

@@ -71,9 +71,7 @@ def _unmatched(table: Table, names: Sequence[str], alone: Mask, unknown: Sequenc
     name, rows = max(zip(names, unknown, strict=True), key=lambda each: each[1].sum())
     if not rows.any():
         return f"the first is {_example(table, names, alone)}"
-    labels = table.labels(name)
-    values = [show(labels.values[code]) for code in np.unique(labels.codes[rows])[:6]]
-    return f"the other side has no {name} {', '.join(values[:5])}" + " and more" * (len(values) > 5)
+    return f"the other side has no {name} {table.labels(name).listed(rows, 5)}"
 
 
 def one_each(table: Table, key: Rows, rows: Rows, name: str, values: Floats, mend: str) -> Rows:

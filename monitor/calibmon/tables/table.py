@@ -39,6 +39,11 @@ class TextColumn:
     def at(self, rows: NDArray[np.intp]) -> list[str]:
         return list(map(self.values.__getitem__, self.codes[rows].tolist()))
 
+    def listed(self, rows: Mask, most: int) -> str:
+        """The distinct values in these rows, for a message."""
+        shown = [show(self.values[code]) for code in np.unique(self.codes[rows])[: most + 1]]
+        return ", ".join(shown[:most]) + " and more" * (len(shown) > most)
+
     def present(self) -> Mask:
         return np.array([bool(value) for value in self.values])[self.codes]
 
