@@ -55,8 +55,7 @@ def count_unnamed(registry: Registry, batch: Batch) -> int:
     named = [
         registry.classes.get(name) if isinstance(name, str) else None for name in batch.targets
     ]
-    rows = np.array([each is not None for each in named], bool)[batch.target] & ~np.isnan(
-        batch.value
-    )
+    has_classes = np.array([each is not None for each in named], bool)
+    rows = has_classes[batch.target] & ~np.isnan(batch.value)
     found = zip(batch.target[rows].tolist(), batch.value[rows].tolist(), strict=True)
     return sum(value not in (named[place] or ()) for place, value in found)

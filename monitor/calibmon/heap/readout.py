@@ -33,10 +33,8 @@ def snapshot(registry: Registry, now: float, series: str | None = None) -> Snaps
     else:
         keys = list(registry.streams_of[series])
         offsets = registry.offsets(keys)
-    windows, reports = (
-        window_reports(registry.memory, offsets),
-        blank_rows(STREAM_REPORT, len(keys)),
-    )
+    windows = window_reports(registry.memory, offsets)
+    reports = blank_rows(STREAM_REPORT, len(keys))
     report_streams(registry.memory.words, offsets, float(now) * SECOND, reports)
     watch.fill_reports(registry.memory, offsets, reports)
     _mark_untestable(windows, reports)

@@ -1,12 +1,13 @@
 """Reads a series' waiting records, and sets how far they are mature."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibmon.heap.checkpoints import RECORD, Rows
+from calibmon.heap.checkpoints import RECORD
 from calibmon.heap.registry import Registry
 from calibmon.heap.transfer import dump_queue
 from calibmon.model.records import Batch, Floats, StreamKey
@@ -21,7 +22,7 @@ class Progress(NamedTuple):
     mature: float
     newest_verification: float
     waiting: dict[StreamKey, int]  # how many forecasts, in each stream that has any
-    is_crowded: bool  # some stream's fill half of their limit
+    is_crowded: bool  # in some stream they fill more than half of `max_pending`
 
 
 def progress(registry: Registry, name: str) -> Progress:
@@ -55,10 +56,8 @@ class WaitingForecasts:
         self._key, self._memory = key, registry.memory
         queue = self._memory.view(Stream, registry.owners[key]).pending
         count = min(count, queue.count)
-        self._table, self._cases = (
-            np.empty((RECORD + queue.extra, count)),
-            np.empty(count, np.int64),
-        )
+        self._table = np.empty((RECORD + queue.extra, count))
+        self._cases = np.empty(count, np.int64)
         self._has_ids = storage.dump_queue(
             self._memory.words, queue.oldest, self._table, self._cases
         )
@@ -78,5 +77,5 @@ class WaitingForecasts:
         size = ID_DIGITS * (self._memory.gather(cases, Case.tag) & LENGTH_MASK).sum()
         text, bounds = np.empty(size, np.uint8), np.empty(len(cases) + 1, np.int64)
         storage.dump_ids(self._memory.words, cases, text, bounds)
-        lengths = np.diff(bounds).astype("<u2").tobytes()
-        return [case.decode() for case in Rows(len(cases), b"", text.tobytes(), lengths).id_list()]
+        ids = text.tobytes()
+        return [ids[start:end].decode() for start, end in pairwise(bounds.tolist())]

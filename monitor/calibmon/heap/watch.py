@@ -90,10 +90,8 @@ def fill_reports(memory: Memory, streams: NDArray[np.int64], rows: NDArray[np.vo
     troubled = np.flatnonzero(found["state"])
     found, kinds = found[troubled], memory.gather(streams[troubled], Stream.kind)
     rows["incident_cause"][troubled] = _CAUSE_CODES[1 * (kinds == PROBABILITY), found["fault"]]
-    rows["incident_onset"][troubled], rows["incident_side"][troubled] = (
-        found["onset"],
-        found["side"],
-    )
+    rows["incident_onset"][troubled] = found["onset"]
+    rows["incident_side"][troubled] = found["side"]
     figures = wording.figures(kinds == PROBABILITY, found["fault"], found["figure"], found["usual"])
     rows["incident_size"][troubled], rows["incident_usual"][troubled] = figures
 

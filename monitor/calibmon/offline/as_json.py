@@ -17,6 +17,8 @@ from calibmon.support.text import printable_json
 if TYPE_CHECKING:
     from calibmon.results.problems import Problem
 
+_CURVE = "forecast", "recalibrated", "pairs"
+_DIAGRAM = *_CURVE, "miscalibration", "discrimination", "uncertainty", "gain"
 _NUMBERS = re.compile(rb"(?m)\[$(?:\n *(?:[-+.\de]+|null),?$)+\n *\]")
 
 
@@ -40,13 +42,10 @@ def encode(assessments: list[Assessment], matches: list[Match]) -> bytes:
         if not each.sample.unasked
     ]
     text = printable_json(msgspec.json.encode(entries))
-    # A replay has many numbers for each pair.
-    if any(each.replay for each in assessments):
-        return text + b"\n"
-    return (
-        _NUMBERS.sub(lambda numbers: b"".join(numbers[0].split()), msgspec.json.format(text))
-        + b"\n"
-    )
+    # Indented, with each list of numbers on one line; but a replay is too long to read anyway.
+    if not any(each.replay for each in assessments):
+        text = _NUMBERS.sub(lambda numbers: b"".join(numbers[0].split()), msgspec.json.format(text))
+    return text + b"\n"
 
 
 def _entry(assessment: Assessment) -> dict[str, Any]:
@@ -88,14 +87,7 @@ def _entry(assessment: Assessment) -> dict[str, Any]:
         "doubts": [doubt._asdict() for doubt in of.doubts],
         "dominating": rest
         and {"pairs": assessment.wild, "statistic": rest.statistic, "p_value": rest.p_value},
-        "diagram": diagram
-        and {
-            name: getattr(diagram, name).tolist() for name in ("forecast", "recalibrated", "pairs")
-        }
-        | {
-            n: getattr(diagram, n)
-            for n in ("miscalibration", "discrimination", "uncertainty", "gain")
-        },
+        "diagram": diagram and {n: np.asarray(getattr(diagram, n)).tolist() for n in _DIAGRAM},
     }
     if assessment.ranks is not None:
         found["rank_histogram"] = assessment.ranks.tolist()

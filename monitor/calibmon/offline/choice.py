@@ -86,12 +86,8 @@ class ColumnChoice:
         }
         if len(given := [flag for flag, named in flags.items() if named]) > 1:
             raise ValueError(f"give {given[0]} or {given[1]}, not both")
-        if self.classes and (
-            self.kind not in (None, "probability")
-            or self.levels
-            or self.thresholds
-            or self.coverages
-        ):
+        of_streams = self.levels or self.thresholds or self.coverages
+        if self.classes and (self.kind not in (None, "probability") or of_streams):
             raise ValueError("--classes takes no other --kind, --level, --threshold or --coverage")
         is_mixed = not all(each.startswith("==") for each in self.thresholds)
         if self.of_classes and self.thresholds and (is_mixed or self.form != "columns"):

@@ -66,23 +66,12 @@ class Contest:
             if sample.order is None or sample.series is None:
                 self._note(f"with --time, the values of {show(self._column)} are compared too")
                 return
-            model, column, case = (
-                group.pop(self._column),
-                sample.name,
-                [sample.order, sample.series],
-            )
+            model, column = group.pop(self._column), sample.name
+            case = [sample.order, sample.series]
         stream = (sample.key, sample.category, column, *group.values())
-        scored = scores(sample.tested_pairs())
+        scored, lead = scores(sample.tested_pairs()), sample.lead or 0
         self._rivals[stream].append(
-            _Scored(
-                self._added - 1,
-                model,
-                case,
-                sample.order,
-                scored,
-                sample.lead or 0,
-                sample.lead_steps,
-            )
+            _Scored(self._added - 1, model, case, sample.order, scored, lead, sample.lead_steps)
         )
 
     def matches(self) -> Iterator[Match]:

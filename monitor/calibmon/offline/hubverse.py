@@ -60,16 +60,8 @@ class Hub(Preset):
                 "such as --lead '{horizon}w'"
             )
         self._type = self._output_type(files)
-        known = {
-            *MARKS,
-            *_TIMES,
-            *_ISSUE_TIMES,
-            self._time,
-            self._issue_time,
-            "horizon",
-            "model_id",
-        }
-        known = {fold(name) for name in (*known, INDEX) if name}
+        times = *_TIMES, *_ISSUE_TIMES, self._time, self._issue_time
+        known = {fold(name) for name in (*MARKS, *times, "horizon", "model_id", INDEX) if name}
         names = ("location" if fold(name) == "location" else name for name in first.names)
         self._tasks = [name for name in names if name and fold(name) not in known]
         self._unjoined: list[str] = []

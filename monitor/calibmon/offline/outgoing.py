@@ -145,12 +145,8 @@ class TableRecords:
             yield choice.classes or "", np.column_stack(chances), stream | model
         elif form:
             kind = "quantile" if form == "quantiles" else form
-            if (
-                choice.levels
-                or choice.thresholds
-                or choice.coverages
-                or choice.kind not in (None, kind)
-            ):
+            derives = choice.levels or choice.thresholds or choice.coverages
+            if derives or choice.kind not in (None, kind):
                 raise ValueError(
                     f"{_WHOLE[form]} is sent whole: the service's ensemble settings, not --kind, "
                     "--level, --coverage or --threshold, say what is derived from it"

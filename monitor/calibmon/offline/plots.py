@@ -115,9 +115,8 @@ def _axis(assessment: Assessment) -> str:
     kind = assessment.result.kind
     if kind == "interval":
         return "width of the interval"
-    return f"forecast {kind}" + " anomaly" * bool(
-        assessment.sample.climate and kind != "probability"
-    )
+    is_anomaly = bool(assessment.sample.climate) and kind != "probability"
+    return f"forecast {kind}" + " anomaly" * is_anomaly
 
 
 def _mark_peak(axes: Axes, assessment: Assessment) -> None:

@@ -41,11 +41,8 @@ class MatchedPairs(Preset):
 
     def prepare(self, forecasts: Table) -> None:
         if self._may_be_chances and forecasts.has("FCST_VAR"):
-            names = forecasts.labels("FCST_VAR")
-            if any(
-                name.startswith("PROB(")
-                for name in set(names.at(np.flatnonzero(forecasts.selected)))
-            ):
+            names = set(forecasts.labels("FCST_VAR").at(np.flatnonzero(forecasts.selected)))
+            if any(name.startswith("PROB(") for name in names):
                 raise TableError(
                     "FCST_VAR names probabilities, and MET's pairs do not say their event: choose "
                     "one with --where FCST_VAR=…, and give --kind probability and its --threshold"

@@ -86,11 +86,8 @@ class Samples:
             f.category: classes.of_rows(table, f.category) for f in forecasts if f.category
         }
         for f in forecasts:
-            if (
-                f.kind == "quantile"
-                and f.level
-                and not (fields(f.level) or choice.members or choice.sd)
-            ):
+            is_derived = choice.members or choice.sd
+            if f.kind == "quantile" and f.level and not (fields(f.level) or is_derived):
                 level = float(self._levels[f.level][0])
                 note_sign_of_losses(cases, f, level, self._values[f.column], self._observed)
         self._groups = split_rows(table, self._group_labels(lead), self._time)

@@ -112,9 +112,8 @@ def _parse(
     # Arrow numbers the rows that it sets aside only when it reads in one thread.
     reading.use_threads, parsing.invalid_row_handler = False, set_aside
     try:
-        return arrow_csv.read_csv(
-            for_arrow(body.text), reading, parsing, converting
-        ).columns, ragged
+        read = arrow_csv.read_csv(for_arrow(body.text), reading, parsing, converting)
+        return read.columns, ragged
     except pa.ArrowInvalid as error:
         _lines_of_long_rows(body, layout)  # an open quote is the likely cause, and has a line
         raise TableError(f"the file cannot be read as a table: {error}") from None

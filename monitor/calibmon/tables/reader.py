@@ -82,9 +82,9 @@ def _blaming(name: str | None) -> Iterator[None]:
     try:
         yield
     except TableError as error:
-        raise (
-            error if not name or name in str(error) else TableError(f"{name}: {error}")
-        ) from None
+        if not name or name in str(error):
+            raise
+        raise TableError(f"{name}: {error}") from None
 
 
 def _read(part: _Part, wanted: Wanted, options: ReadOptions) -> Table:

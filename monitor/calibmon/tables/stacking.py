@@ -19,6 +19,7 @@ from calibmon.tables.table import Table, as_text
 def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Table:
     """Columns are matched by name, in any order. `tables` has each under its file's name."""
     marks = {table.decimal for table in tables.values()}
+    are_mixed = "," in marks and len(marks) > 1  # each file's numbers have their own decimal mark
     names: dict[tuple[str, int], str] = {}
     pieces: dict[tuple[str, int], dict[str, Any]] = {}
     for file, table in tables.items():
@@ -28,13 +29,7 @@ def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Tab
             names.setdefault(key, name)
             if (cells := table.columns.get(at)) is None or name not in wanted:
                 continue
-            if (
-                "," in marks
-                and len(marks) > 1
-                and not options.decimal
-                and pa.types.is_string(cells.type)
-            ):
-                # Each file's numbers have their own decimal mark.
+            if are_mixed and not options.decimal and pa.types.is_string(cells.type):
                 cells = cells if wanted.as_text(name) else _with_points(table, name)
             pieces.setdefault(key, {})[file] = cells
     parts = list(tables.values())
@@ -45,8 +40,7 @@ def stack(tables: dict[str, Table], wanted: Wanted, options: ReadOptions) -> Tab
         return places[at](row - starts[at])
 
     places = [table.place for table in parts]
-    decimal = next(mark for mark in (",", None, ".", "") if mark in marks)
-    decimal = "." if decimal == "," and len(marks) > 1 else decimal
+    decimal = "." if are_mixed else next(mark for mark in (",", None, ".", "") if mark in marks)
     whole = Table(list(names.values()), {}, place, int(starts[-1]), options, decimal)
     whole.remark = max(table.remark for table in parts)
     whole.selected = np.concatenate([table.selected for table in parts])

@@ -49,9 +49,8 @@ class TimeFormat:
             except re.error:  # %c, %x and %X hold other fields
                 raise TableError("--time-format cannot be used: it has a field twice") from None
             if self._is_whole(text, time):
-                return (time.replace(tzinfo=time.tzinfo or UTC) - _EPOCH) // timedelta(
-                    microseconds=1
-                )
+                since = time.replace(tzinfo=time.tzinfo or UTC) - _EPOCH
+                return since // timedelta(microseconds=1)
         return None
 
     def _is_whole(self, text: str, time: datetime) -> bool:

@@ -32,9 +32,8 @@ def split(message: bytes | None, largest: int) -> list[bytes]:
 
 
 def _binary(message: bytes) -> RefusedError | None:
-    if _as_utf8(message).lstrip(_PADDING)[:1] in (b"{", b"[") or not _CONTROL.search(
-        message, 0, 99
-    ):
+    starts_as_json = _as_utf8(message).lstrip(_PADDING).startswith((b"{", b"["))
+    if starts_as_json or not _CONTROL.search(message, 0, 99):
         return None
     what = "binary data"
     if message.startswith(b"\0") and len(message) > 5:
