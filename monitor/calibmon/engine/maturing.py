@@ -15,8 +15,8 @@ from calibmon.heap import waiting
 from calibmon.heap.registry import Registry
 from calibmon.model.records import SECOND, Batch, StreamKey
 
-# Looking through a series' waiting forecasts costs far less than this for each, in seconds.
-# A series with more than a few is left alone for as long afterwards.
+# After a look through more than _FEW waiting forecasts, a series is left alone for _REST seconds
+# for each of them. The look takes far less, so it cannot use up the engine's time.
 _REST, _FEW = 1e-6, 50_000
 
 

@@ -31,7 +31,7 @@ def doubts(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> list
 
 
 def lacks_setting(registry: Registry, key: StreamKey, pairs: Pairs, now: float) -> str:
-    """The cause in UNJUDGED of the first doubt that takes the records to see, or ""."""
+    """The cause in UNJUDGED of the first doubt that the stream's records raise, or ""."""
     found = _from_records(registry, key, pairs, _evidence(registry, key, pairs), now)
     return unjudged_cause(found[0].cause) if found else ""
 

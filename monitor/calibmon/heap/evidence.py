@@ -19,7 +19,7 @@ class Evidence:
         self._parts: list[Floats] = []
 
     def keep(self, wanted: bool) -> None:
-        """It is off until someone wants it, who must then take its rows."""
+        """Turn the log on or off. While it is on, it grows until `take` is called."""
         memory = self._memory
         if wanted and not memory.header.log:
             block = memory.allocate(LOG_ROWS * WIDTH)

@@ -7,7 +7,7 @@ from calibmon.heap.memory import Memory
 from calibmon_kernels.case_index import INDEX_WORDS, PLACE_BITS, SLOT_WORDS, Index, build
 from calibmon_kernels.layout import Queue, Series, Stream
 
-_ENTRIES_A_VISIT = 8  # that can be made in the time that a visit takes
+_ENTRIES_A_VISIT = 8  # an index gets about this many entries in the time of one wasted visit
 
 
 def consider_index(memory: Memory, at: int, streams: NDArray[np.int64]) -> None:

@@ -48,7 +48,7 @@ class Lengths:
 
 
 def lengths(registry: Registry, of_served: bool = False, never_paired: bool = False) -> Lengths:
-    """Of the unmatched queues or the served ones, and perhaps only in series without a pair."""
+    """Of the unmatched queues, or the served ones. `never_paired` leaves out series with pairs."""
     memory = registry.memory
     owners = np.fromiter(registry.owners.values(), np.int64, len(registry.owners))
     is_stream = owners > 0

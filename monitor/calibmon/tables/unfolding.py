@@ -15,7 +15,7 @@ def room_for(packed: int) -> int:
 
 
 class Room:
-    """What is left of it. The packed files inside a packed file share one."""
+    """The bytes that a file may still unfold to. Packed files inside it share its room."""
 
     def __init__(self, packed: int) -> None:
         self.left = room_for(packed)

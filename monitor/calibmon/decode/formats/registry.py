@@ -107,7 +107,7 @@ class RegistryClient:
         try:
             return self._with_references(path, name, subject)
         except _DeniedError as error:
-            self._wait_unless_alone(error)
+            self._check_registry(error)
         try:  # again, in case the registry has only just recovered
             return self._with_references(path, name, subject)
         except _DeniedError as error:
@@ -115,8 +115,8 @@ class RegistryClient:
                 raise self._down(_answers_with(error.status)) from None
             raise RefusedError("unknown_schema", _why(error)) from None
 
-    def _wait_unless_alone(self, denial: _DeniedError) -> None:
-        """Raises RegistryDownError unless the denial is to be believed, and is of this schema."""
+    def _check_registry(self, denial: _DeniedError) -> None:
+        """Raises RegistryDownError if the whole registry fails, or may yet get the schema."""
         if denial.status in (401, 429):
             raise self._down(_answers_with(denial.status))
         status, subjects = self._get("subjects")

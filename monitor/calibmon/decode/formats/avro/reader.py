@@ -102,7 +102,7 @@ class Avro:
         labels = self._schemas.labels(messages)
         sizes = [len(value or b"") for value in messages.values]
         schemas, unfolded = self._schemas_of(messages, labels), Unfolded()
-        # The small messages are not counted as they are read, so the most that they can hold is.
+        # Small messages are read without counting, so check beforehand the most that they can hold.
         most = sum(
             count * schema.most_values(size - label[1])
             for (label, size), count in Counter(zip(labels, sizes, strict=True)).items()

@@ -28,7 +28,7 @@ _ENTERED = "calibmon_entered"
 
 @dataclass(slots=True)
 class Unfolded:
-    """How much the messages of one batch that were counted have unfolded to."""
+    """What has been counted so far in the messages of one batch."""
 
     values: int = 0
     containers: int = 0
