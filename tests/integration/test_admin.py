@@ -170,6 +170,11 @@ def test_remove_frees_a_series_that_has_no_stream_and_refuses_an_unknown_tag(tmp
             send(service, *weather(name, range(3)))
         send(service, [], weather("a/wnid", range(3))[1])
         assert service.scrape().value("calibmon_pending", side="verification") == 3
+        send(service, *weather("a/wn[i]d", range(3)))  # as a pattern, this would match a/wnid
+        done = call(service, "remove", "--series", "a/wn[i]d", "--yes")
+        assert (done.returncode, "3 streams match" in done.stderr) == (2, True), done.stdout
+        done = call(service, "remove", "--series", "a/wn[i]d", "--all", "--yes")
+        assert (done.stdout.count("Removed"), "wnid" in done.stdout) == (3, False)
         done = call(service, "remove", "--series", "a/wnid", "--yes")
         assert done.stdout == 'Removed {series="a/wnid"}, which had no stream\n', done.stderr
         assert service.scrape().value("calibmon_pending", side="verification") == 0

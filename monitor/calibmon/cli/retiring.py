@@ -41,21 +41,12 @@ def remove(
 
     with reach(url, token_file, ca_file) as clients:
         bare = [] if tags else [each for at in clients for each in _bare_series(at, labels)]
-        try:
-            streams = select(clients, labels, several=every, patterns=True, tags=tags)
-        except ValueError:
-            if not bare:
-                raise
-            streams = []
-        # The very name of a series means only that one, whatever characters it holds.
-        if any(each.labels["series"] == labels["series"] for each in streams + bare):
-            streams = [each for each in streams if each.labels["series"] == labels["series"]]
-            bare = [each for each in bare if each.labels["series"] == labels["series"]]
-        if _agreed(streams + bare, "removing", "Remove {} for good?", yes, dry_run):
-            for series, client in bare:
+        found = select(clients, labels, several=every, patterns=True, tags=tags, bare=bare)
+        if _agreed(found, "removing", "Remove {} for good?", yes, dry_run):
+            for series, client in (each for each in found if each.is_bare):
                 if _remove_series(client, series["series"], dry_run=False):
                     typer.echo(f"Removed {name_of(series)}, which had no stream")
-            _carry_out(streams, "remove", "Removed", {})
+            _carry_out([each for each in found if not each.is_bare], "remove", "Removed", {})
 
 
 @names_streams(patterns=True)

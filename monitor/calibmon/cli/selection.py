@@ -21,6 +21,11 @@ class Held(NamedTuple):
     labels: StreamLabels
     by: Client
 
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is a series that has verifications but no stream."""
+        return "kind" not in self.labels
+
 
 def select(
     clients: Sequence[Client],
@@ -28,18 +33,19 @@ def select(
     several: bool = False,
     patterns: bool = False,
     tags: Sequence[str] = (),
+    bare: Sequence[Held] = (),
 ) -> list[Held]:
     """The streams that have the wanted labels; None takes any. At least one, or raises.
 
     With `patterns`, a series or model that no stream has may be one, which allows several. `tags`
-    are each NAME=VALUE, and with them the series may be left out.
+    are each NAME=VALUE, and with them the series may be left out. `bare` series are candidates too.
     """
     given = {label: _meaning(label, text) for label, text in wanted.items() if text is not None}
     if odd := [tag for tag in tags if "=" not in tag]:
         raise ValueError(f"--tag {odd[0]!r} needs a name and a value, as in --tag region=north")
     series = given.pop("series", None)
     # The service searches for text, so it gets a part that every match has.
-    streams = _listed(clients, max(_WILDCARD.split(series or ""), key=len), tags)
+    streams = _listed(clients, max(_WILDCARD.split(series or ""), key=len), tags) + list(bare)
     by_pattern = patterns and bool(tags)
     if series is not None:
         streams, by_pattern = _named(streams, "series", series, patterns)
@@ -59,7 +65,7 @@ def select(
         raise ValueError(f"no stream has these labels. The series has:{listing(streams)}")
     if len(found) > 1 and not several:
         # Ensembles have gained an interval, and what named one of their streams still does.
-        if len(others := [s for s in found if s.labels["kind"] != "interval"]) == 1:
+        if len(others := [s for s in found if s.labels.get("kind") != "interval"]) == 1:
             typer.echo("Note: this leaves out intervals, which need --kind interval.", err=True)
             return others
         differing = [f"--{k}" for k in LABELS if len({s.labels.get(k) for s in found}) > 1]
