@@ -71,7 +71,7 @@ def backup(
 
 
 def reload(url: Urls = None, token_file: TokenFile = None, ca_file: CaFile = None) -> None:
-    """Have a running service read its configuration again, and apply `monitors`."""
+    """Have a running service read its configuration and its table of tags again."""
     from calibmon.support.text import printable
 
     failures = []

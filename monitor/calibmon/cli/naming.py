@@ -1,4 +1,4 @@
-"""The options with which `export`, `remove` and `reset` name streams: the labels, and tags."""
+"""The options with which `export`, `remove`, `reset` and `accept` name streams: labels and tags."""
 
 import inspect
 from collections.abc import Callable
