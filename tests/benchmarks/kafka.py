@@ -131,20 +131,20 @@ def delays(broker, rate, seconds=4):
 def run():
     with tempfile.TemporaryDirectory() as folder, Broker(folder) as broker:
         single, packed = backlog(broker, 1), backlog(broker, 500)
-        loop, ours, ours_packed, first, first_packed = in_turn(
+        loop, ours, ours_packed, earlier, earlier_packed = in_turn(
             lambda: parsing_rate(*single),
             lambda: service_rate(*single),
             lambda: service_rate(*packed),
-            lambda: service_rate(*single, command=released.command()),
-            lambda: service_rate(*packed, command=released.command()),
+            lambda: service_rate(*single, command=released.command("0.2")),
+            lambda: service_rate(*packed, command=released.command("0.2")),
             rounds=3,
         )
         what, against = f"Kafka to metrics, {STREAMS:,} streams", "confluent-kafka and msgspec"
         yield Row(f"{what}, one record a message", "records/s", ours, loop, against)
-        yield Row("The same", "records/s", ours, first, "Release 0.1")
+        yield Row("The same", "records/s", ours, earlier, "Release 0.2")
         against += ", one a message"
         yield Row(f"{what}, 500 a message", "records/s", ours_packed, loop, against)
-        yield Row("The same", "records/s", ours_packed, first_packed, "Release 0.1")
+        yield Row("The same", "records/s", ours_packed, earlier_packed, "Release 0.2")
 
         runs = [delays(broker, statistics.median(ours) / 2) for _ in range(3)]
         rate = statistics.median(rate for _, rate in runs)

@@ -32,35 +32,56 @@ def fill(service):
             yield day
 
 
-def restart(service):
-    """Seconds from start to ready, after a kill."""
-    service.kill()
-    return seconds(service.start)
+def restart(service, end):
+    """The seconds that it takes to end the service in this way, and then from start to ready."""
+    return seconds(partial(end, service)), seconds(service.start)
+
+
+def restarts(services, end, rounds):
+    """For each service, its samples of both."""
+    samples = in_turn(*(partial(restart, service, end) for service in services), rounds=rounds)
+    return [list(zip(*own, strict=True)) for own in samples]
+
+
+def measure(service):
+    """Fills it. Returns its size when empty, and its samples of bytes a pair."""
+    # Again, since a start that compiles would flatter the baseline.
+    service.stop()
+    service.start()
+    time.sleep(1)
+    empty = statistics.median(resident(service) for _ in range(3))
+    loaded = [(resident(service) - empty) / PAIRS for _ in fill(service)]
+    assert service.scrape().total("calibmon_pairs") == PAIRS
+    return empty, {
+        "Memory above that, 10,000 full windows of 730, under load": loaded,
+        "The same at its peak": [(service.memory("VmHWM") - empty) / PAIRS],
+        "The same on disk": [disk(service) / PAIRS],
+    }
 
 
 def run():
-    config = {"monitors": [{"windows": [WINDOW]}]}
-    with tempfile.TemporaryDirectory() as folder, Service(f"{folder}/new", config) as service:
-        # Again, since a start that compiles would flatter the baseline.
-        service.stop()
-        service.start()
-        time.sleep(1)
-        empty = statistics.median(resident(service) for _ in range(3))
+    config, against = {"monitors": [{"windows": [WINDOW]}]}, "Release 0.2"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(f"{folder}/new", config) as service,
+        Service(f"{folder}/old", config, command=released.command("0.2")) as earlier,
+    ):
+        both = service, earlier
+        empties, sizes = zip(*map(measure, both), strict=True)
+        yield Row("Memory of the empty service", "MB", *([e / 1e6] for e in empties), against)
+        for what in sizes[0]:
+            yield Row(what, "bytes a pair", *(each[what] for each in sizes), against)
 
-        def row(what, sizes):
-            return Row(what, "bytes a pair", [(size - empty) / PAIRS for size in sizes])
+        (_, ours), (_, theirs) = restarts(both, Service.kill, 2)
+        yield Row("From start to ready with that state, after a kill", "s", ours, theirs, against)
+        (stops, ours), (_, theirs) = restarts(both, Service.stop, 3)
+        yield Row("The same after a clean stop", "s", ours, theirs, against)
+        yield Row("The first of those stops, which clears the journal", "s", stops[:1])
 
-        samples = [resident(service) for _ in fill(service)]
+        def above_empty(size):
+            return ([(size(s) - e) / PAIRS] for s, e in zip(both, empties, strict=True))
+
+        yield Row("Memory after that start", "bytes a pair", *above_empty(resident), against)
+        peaks = above_empty(partial(Service.memory, field="VmHWM"))
+        yield Row("The same at its peak", "bytes a pair", *peaks, against)
         assert service.scrape().total("calibmon_pairs") == PAIRS
-        yield Row("Memory of the empty service", "MB", [empty / 1e6])
-        yield row("Memory above that, 10,000 full windows of 730, under load", samples)
-        yield row("The same at its peak", [service.memory("VmHWM")])
-        yield Row("The same on disk", "bytes a pair", [disk(service) / PAIRS])
-
-        with Service(f"{folder}/old", config, command=released.command()) as first:
-            list(fill(first))
-            starts = in_turn(partial(restart, service), partial(restart, first), rounds=3)
-        yield row("The same in memory after a restart", [resident(service)])
-        yield row("The same at the peak of the restart", [service.memory("VmHWM")])
-        assert service.scrape().total("calibmon_pairs") == PAIRS
-        yield Row("From start to ready with that state", "s", *starts, "Release 0.1")

@@ -115,17 +115,17 @@ def worker(*paths):
         yield measure
 
 
-def against_the_first_release():
-    folder = released.tree()
+def against_the_last_release():
+    folder = released.tree("0.2")
     with worker() as now, worker(folder / "monitor", folder / "kernels") as then:
         for window in (730, 100_000):
             for name, kind in rolling_worker.STREAMS.items():
                 samples = in_turn(*(partial(one, kind, window) for one in (now, then)), rounds=15)
-                yield Row(f"{name}, W = {window:,}", "µs", *samples, "Release 0.1")
+                yield Row(f"{name}, W = {window:,}", "µs", *samples, "Release 0.2")
 
 
 def run():
-    yield from against_the_first_release()
+    yield from against_the_last_release()
 
     for window in (730, 10_000, 100_000, 1_000_000):
         numpy = rival(sort_again, window, 3_000_000 // window)
