@@ -96,7 +96,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             _check_private()
-            return super().load_overload(signature, context)
+            # Numba's public method first imports all that it could compile, which is slow.
+            return self._load_overload(signature, context)
         except Exception:  # missing, foreign or damaged: compile instead
             return None
 

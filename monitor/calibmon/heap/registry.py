@@ -200,7 +200,7 @@ class Registry:
 
     def expect_cases(self, more: int) -> None:
         """Keep the table of cases at about one to a bucket."""
-        wanted = int(self.memory.words[HELD : HELD + cases.LOOSE].sum()) + more
+        wanted = int(sum(self.memory.words[HELD : HELD + cases.LOOSE].tolist())) + more
         if wanted >= self.memory.header.bucket_count:
             count = 1 << max(wanted, 63).bit_length()
             buckets = self.memory.allocate(count)

@@ -20,6 +20,7 @@ from calibmon.service.judging import Judging
 from calibmon.service.live_ledger import LiveLedger
 from calibmon.service.marks import MARK_EVERY, mark
 from calibmon.service.saver import RETRY_AFTER, Saver
+from calibmon.service.threads import in_background
 from calibmon.service.warming import warm_up, warming
 from calibmon.service.worker import Worker, refuse
 from calibmon.state.store import Store, StoreError
@@ -161,8 +162,12 @@ class Runner(Worker):
         def tell(done: int, total: int) -> None:
             self._starting = f"restoring the state: {done:,} of {total:,} series"
 
-        stored = self._store.records()
-        warm_up(kafka=bool(self.settings.kafka))
+        checking = in_background("check", self._store.records)  # SQLite needs no GIL for that
+        try:
+            warm_up(kafka=bool(self.settings.kafka))
+        finally:
+            self._starting = "checking the state"
+            stored = checking.result()
         from calibmon.state.ledger import Ledger  # not earlier, since it imports Numba
 
         self._starting = "restoring the state"

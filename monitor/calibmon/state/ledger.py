@@ -94,7 +94,8 @@ class Ledger:
         # 3. Load the other series. Those that the settings shape otherwise are saved as they now
         #    are, as at a reload, so that changing the settings back revives nothing.
         names = [load(key)[0] for key in sorted(unread)]
-        self._checkpoint_all(reshaped(names, earlier, settings))
+        if _shaping(earlier) != _shaping(settings):
+            self._checkpoint_all(reshaped(names, earlier, settings))
 
     def apply(self, batch: Batch) -> Outcome:
         now = time.time()
