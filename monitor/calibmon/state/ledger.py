@@ -124,9 +124,6 @@ class Ledger:
         self.remove_many(keys)
         return found
 
-    def remove(self, key: StreamKey) -> bool:
-        return bool(self.remove_many([key]))
-
     def remove_many(self, keys: Iterable[StreamKey]) -> list[StreamKey]:
         """Returns those that there were."""
         found = self.engine.remove_many(keys)
