@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from struct import Struct
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from calibmon_kernels.watch.parameters import LEARNING_PAIRS
 
 # Of the horizon: what is worked out again, or points into the heap.
 _NOT_STORED = {f"Horizon.{name}" for name in ("rate", "looked", "recent", "recent_behind", "lag")}
+_RULES = Struct("<4d")
 
 
 def _watch_fields(at: int) -> Iterator[tuple[str, int]]:
@@ -76,8 +78,8 @@ def load_watch(
     state, held = memory.view(Horizon, stream.watch), stream.end - stream.first - stream.floored
     if stored:
         _WATCH.load(memory.words, stream.watch, stored)
-        before, now = np.frombuffer(stored["rules"], "<f8"), np.frombuffer(_rules(stream), "<f8")
-        if (before[1:] != now[1:]).any():
+        before, now = _RULES.unpack(stored["rules"]), _RULES.unpack(_rules(stream))
+        if before[1:] != now[1:]:
             _learn_again(memory, stream, held, newest)
         elif before[0] != now[0] or state.unsettled > held:
             state.unsettled = min(state.unsettled, held)
@@ -89,7 +91,7 @@ def load_watch(
 def _rules(stream: Stream) -> bytes:
     """What the watch was run under. A climate changes only what counts as an event."""
     climate = (stream.c1, stream.c2, stream.c3) if not math.isnan(stream.threshold) else (0, 0, 0)
-    return np.array([stream.watch_rate, *climate], "<f8").tobytes()
+    return _RULES.pack(stream.watch_rate, *climate)
 
 
 def _learn_again(memory: Memory, stream: Stream, held: int, newest: float) -> None:
