@@ -3,7 +3,9 @@
 import math
 import sys
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from calibmon.tables.files import TableFiles
 
 _PAIRS, _OUTPUT = "Choosing the pairs", "Results"
+_MANY_ROWS = 1_000_000
 
 
 @reads_table
@@ -109,6 +112,8 @@ def command(
     choice = replace(choice, time=time, issue_time=issue_time, lead=lead, by=groups)
     choice = replace(choice, classes=classes, joins_later=joins(monitor, source, time))
     cases = read_cases(source, choice, sending=False)
+    if len(cases.table) > _MANY_ROWS:  # the diagram needs it later, and a core is idle until then
+        Thread(target=import_module, args=["scipy.optimize"]).start()
     samples = Samples(cases, lead_steps, normal, monitor, cluster)
     method = Method(significance, first, window, bool(plot), monitor if replay else None)
     models = model_column(groups, compare)

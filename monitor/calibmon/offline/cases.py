@@ -101,7 +101,7 @@ class Cases:
             table, used = self.table, self.table.selected
             names = [self.table.labels(name).codes for name in self.choice.by]
             ours = series = combine(names) if names else self.series()
-        rows = np.flatnonzero(used & ~np.isnan(time + observed))
+        rows = np.flatnonzero(used & ~(np.isnan(time) | np.isnan(observed)))
         if self._version is not None:
             rows = joining.newest(combine([series, time]), rows, self._version)
         elif self.choice.joins_later:

@@ -73,7 +73,7 @@ class Monitored:
             return []
         part, times, values = max(self._series(rows, given), key=lambda each: len(each[0]))
         centre = given.forecast if given.upper is None else (given.forecast + given.upper) / 2
-        part = part[~np.isnan(given.time[part] + centre[part])]
+        part = part[~(np.isnan(given.time) | np.isnan(centre))[part]]
         # The checks look at the newest pairs only, so a long archive need not slow them.
         if len(part) > _MOST_JUDGED:
             recent = times >= given.time[part[-_MOST_JUDGED]]
