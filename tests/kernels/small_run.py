@@ -26,7 +26,8 @@ def figures():
         restarted.load(engine.dump(series))
     for one in (engine, restarted):
         found += [value for row in rows(one).values() for value in row.item()]
-        assert all(one.remove(key) for key in list(one.snapshot().streams))
+        keys = list(one.snapshot().streams)
+        assert one.remove_many(keys) == keys
     return found
 
 

@@ -57,9 +57,6 @@ class Backend(Protocol):
     def stored(self, keys: Sequence[StreamKey], periods: Sequence[Period]) -> Future[list[Stored]]:
         """What a report needs of those of these streams that are held, in any number of parts."""
 
-    def remove(self, key: StreamKey) -> Future[bool]:
-        """Forgets a stream, durably. False if there is none of that name."""
-
     def remove_many(self, keys: Sequence[StreamKey]) -> Future[list[StreamKey]]:
         """Forgets streams, durably, and resolves with those that there were."""
 

@@ -3,7 +3,7 @@
 import logging
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from itertools import accumulate
@@ -85,16 +85,11 @@ class LiveLedger:
             self._changed()
             telemetry.reject_all(outcome.rejections, lambda _: "a forecast that has become mature")
 
-    def remove_series(self, wanted: str, dry_run: bool) -> list[str]:
-        """The series without a stream that has this name, or else those that match it."""
-        bare = sorted(self.ledger.engine.bare_series())
-        names = [wanted] if wanted in bare else [n for n in bare if fnmatchcase(n, wanted)]
-        if names and not dry_run:
-            self.ledger.remove_series(names)
+    def remove_series(self, names: Sequence[str]) -> None:
+        """Those that it holds without a stream."""
+        for name in self.ledger.remove_series(names):
             self._changed()
-            for name in names:
-                _throttle.log("series", logging.INFO, "series removed", series=name)
-        return names
+            _throttle.log("series", logging.INFO, "series removed", series=name)
 
     def remove(self, keys: Sequence[StreamKey]) -> list[StreamKey]:
         return self._tell("stream removed", self.ledger.remove_many(keys))
@@ -144,3 +139,12 @@ class LiveLedger:
         self.hidden = self.ledger.engine.hidden()
         for warning in hidden_streams(self.hidden):
             log.warning("stored streams are hidden", extra={"detail": warning})
+
+
+def remove_bare_series(ledgers: Collection[LiveLedger], wanted: str, dry_run: bool) -> list[str]:
+    """The series without a stream that has this name, or else those that match it."""
+    bare = sorted(name for live in ledgers for name in live.ledger.engine.bare_series())
+    names = [wanted] if wanted in bare else [name for name in bare if fnmatchcase(name, wanted)]
+    for live in () if dry_run else ledgers:
+        live.remove_series(names)
+    return names

@@ -18,7 +18,7 @@ from calibmon.results.periods import Period, Stored
 from calibmon.results.snapshot import Pairs, Snapshot, StreamStatus
 from calibmon.service.backend import Reloaded, UnavailableError
 from calibmon.service.inbox import Call, Delivery, Inbox
-from calibmon.service.live_ledger import LiveLedger
+from calibmon.service.live_ledger import LiveLedger, remove_bare_series
 from calibmon.service.publisher import Publisher
 from calibmon.service.pulse import Pulse
 from calibmon.service.threads import in_background
@@ -70,18 +70,13 @@ class Worker(ABC):
             lambda: [live.ledger.engine.stored(keys, periods) for live in self._ledgers()]
         )
 
-    def remove(self, key: StreamKey) -> Future[bool]:
-        return self._call(lambda: bool(self._change([key], LiveLedger.remove)), writes=True)
-
     def remove_many(self, keys: Sequence[StreamKey]) -> Future[list[StreamKey]]:
         return self._call(lambda: self._change(keys, LiveLedger.remove), writes=True)
 
     def remove_series(self, wanted: str, dry_run: bool = False) -> Future[list[str]]:
         def remove() -> list[str]:
             self._publisher.outdate(urgent=True)
-            return [
-                name for live in self._ledgers() for name in live.remove_series(wanted, dry_run)
-            ]
+            return remove_bare_series(self._ledgers(), wanted, dry_run)
 
         return self._call(remove, writes=True)
 

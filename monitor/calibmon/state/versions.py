@@ -26,14 +26,12 @@ NEWEST = 3
 _KNOWN_TO_FORMAT_2 = {
     "Entry": "now batch trims removed legacy",
     "Trim": "series served length",
-    "StoredBatch": "targets target time value basis ids interval formerly",
     "SeriesCheckpoint": "name unmatched served forgotten streams overwritten",
     "StreamCheckpoint": "key keep floored last_pair pairs pending windows last_record since "
     "overwritten mistimed mistimed_by longest watch legacy",
 }
 # Newer fields that only explain or are learned again, so that an older release may drop them.
 _DISPENSABLE = {
-    "StoredBatch": "words caught_up",
     "SeriesCheckpoint": "last_record evicted rhythm",
     "StreamCheckpoint": "evicted watch_fields rhythm months",
 }

@@ -8,7 +8,7 @@ import pytest
 from calibmon.heap.registry import Registry
 from calibmon.model.records import SECOND, StreamKey
 from calibmon.model.times import parse_time
-from calibmon.service.live_ledger import LiveLedger
+from calibmon.service.live_ledger import LiveLedger, remove_bare_series
 from calibmon.state.ledger import Ledger
 from tests.feeding import batch, paired, rows, settings
 from tests.monitor.state.test_ledger import save
@@ -41,11 +41,11 @@ def test_a_series_without_a_stream_is_freed_for_good(how, checkpointed):
     live = LiveLedger(Ledger(config, store), config)
     assert live.ledger.apply(batch([("new", 0, 1)])).rejections[0].reason == "too_many_series"
     live.expire(time.time() + 3000)
-    assert live.remove_series("typo/*", dry_run=True) == ["typo/1", "typo/2"]
+    assert remove_bare_series([live], "typo/*", dry_run=True) == ["typo/1", "typo/2"]
     if how == "expire":
         live.expire(time.time() + 3601)
     else:
-        live.remove_series("typo/*", dry_run=False)
+        remove_bare_series([live], "typo/*", dry_run=False)
     assert not live.ledger.apply(batch([("new", 0, 1)])).rejections
     save(live.ledger, store)
     assert Ledger(config, store).engine.series() == ["new"]
@@ -85,3 +85,11 @@ def test_the_status_has_the_date_of_a_reset():
     assert np.isnan(ledger.engine.status(MEAN).since)
     ledger.reset([MEAN], 5.0)
     assert ledger.engine.status(MEAN).since == 5
+
+
+def test_a_name_is_no_pattern_in_the_shards_that_lack_it():
+    shards = [LiveLedger(Ledger(settings(), {}), settings()) for _ in range(2)]
+    for shard, name in zip(shards, ["a[1]", "a1"], strict=True):
+        shard.ledger.apply(batch([(name, 0, 1)]))
+    assert remove_bare_series(shards, "a[1]", dry_run=False) == ["a[1]"]
+    assert [shard.ledger.engine.series() for shard in shards] == [[], ["a1"]]
