@@ -125,6 +125,7 @@ class Runner(Worker):
 
     def backup(self, destination: Path) -> Future[None]:
         def backup() -> None:
+            self._saver.settle()
             try:
                 self._store.backup(destination, self._beat)
             except StoreError as error:
@@ -248,13 +249,10 @@ class Runner(Worker):
         return self._saver.begin(partial(conclude, snapshot))
 
     def _read_saved(self, calls: list[Call]) -> None:
-        """Reads wait for the save: a backup needs the store, and a page must not run ahead."""
-        try:
-            if calls:
-                self._saver.wait()
-                self._read(calls)
-        finally:
-            refuse(calls, "the engine has failed")
+        """Reads are made during the save, and answered after it, so that no page runs ahead."""
+        for call in calls:
+            self._read([held := replace(call, result=Future())])
+            self._saver.after(partial(_pass_on, held.result, call.result))
 
     def _clear_journal(self) -> None:
         """So that the next start has nothing to replay. Each step is a save like any other."""
@@ -274,3 +272,10 @@ class Runner(Worker):
             self._telemetry,
         )
         return [(d.receipt, rows) for d, rows in zip(deliveries, refused, strict=True) if d.receipt]
+
+
+def _pass_on(done: Future[Any], waiting: Future[Any]) -> None:
+    if error := done.exception():
+        waiting.set_exception(error)
+    else:
+        waiting.set_result(done.result())

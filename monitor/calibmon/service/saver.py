@@ -50,8 +50,20 @@ class Saver:
         else:
             run()
 
+    def after(self, work: Callable[[], None]) -> None:
+        """Do it, on any thread, once the save that was begun has ended."""
+        if self._running:
+            self._running.add_done_callback(lambda _: work())
+        else:
+            work()
+
+    def settle(self) -> None:
+        """Wait until the store is free for other use. An unexpected error is left for `wait`."""
+        if self._running:
+            self._running.exception()
+
     def wait(self) -> None:
-        """Until the save that was begun has ended. The store is then free for other use."""
+        """Until the save that was begun has ended."""
         running, self._running = self._running, None
         if running:
             running.result()

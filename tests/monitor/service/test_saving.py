@@ -89,6 +89,20 @@ def test_only_what_is_durable_is_shown_or_acknowledged(runner, disk):
     assert len(read.result(60).time) == 1
 
 
+def test_a_read_waits_for_its_round_but_does_not_hold_up_the_next(runner, disk):
+    overlapping(runner, disk)
+    runner.submit(pair(KEYS[2]))
+    read = runner.pairs(KEYS[2])
+    for _ in range(2):
+        disk.outcomes.put(None)
+    wait_until(lambda: disk.begun == 3)
+    runner.submit(pair(KEYS[3]))
+    wait_until(lambda: KEYS[3] in runner._live.ledger.engine.registry)
+    assert not read.done()
+    disk.release()
+    assert len(read.result(60).time) == 1
+
+
 def test_a_failed_save_fails_the_batch_behind_it_and_leaves_no_hole(runner, disk):
     receipts = overlapping(runner, disk)
     runner.feed(pair(KEYS[2]), {"topic": "7"}, str)
