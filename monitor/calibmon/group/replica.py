@@ -25,6 +25,7 @@ from calibmon.group.topics import ensure_topics, wanted
 from calibmon.model.records import Batch, Rejection
 from calibmon.service.backend import UnavailableError
 from calibmon.service.inbox import Call
+from calibmon.service.warming import warming
 from calibmon.service.worker import Worker, refuse
 from calibmon.sources.kafka.clients import connect, explain
 from calibmon.sources.kafka.watcher import Trouble, Watcher
@@ -90,8 +91,8 @@ class Replica(Worker):
             self._beat()
         return self._watcher.unhealthy() or self._stuck()
 
-    def starting(self) -> None:
-        return None
+    def starting(self) -> str | None:
+        return warming()
 
     def unready(self) -> str | None:
         watcher = self._watcher.trouble.reason if self._watcher.thread.ident else None
