@@ -63,6 +63,8 @@ class Schema:
             )
         except (RefusedError, bounds.OverLimitError, MemoryError):
             raise
+        except RecursionError:  # newer releases of fastavro have a limit that may come before ours
+            raise RefusedError("too_deep", "this Avro message is nested too deeply") from None
         except UnicodeError:
             raise RefusedError("bad_text", "a string of this Avro message is not UTF-8") from None
         except Exception:  # EOFError, IndexError, OverflowError and others
