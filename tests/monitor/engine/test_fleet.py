@@ -33,11 +33,13 @@ def test_a_series_comes_out_as_if_it_were_alone():
     assert fleet.registry.memory.header.used > 2 * CACHED_WORDS
 
     by_series, expected = {}, {}
-    for record in records:
-        by_series.setdefault(series_of(record[0]), []).append(record)
-    for own in by_series.values():
+    # In the same batches, since an alert that is dated anew has its window summed afresh.
+    for place, record in enumerate(records):
+        by_series.setdefault(series_of(record[0]), {}).setdefault(place // 9_000, []).append(record)
+    for parts in by_series.values():
         alone = Engine(config)
-        alone.apply(batch(own), now=0)
+        for own in parts.values():
+            alone.apply(batch(own), now=0)
         expected |= rows(alone)
     found = rows(fleet)
     assert found.keys() == expected.keys()

@@ -88,6 +88,6 @@ def test_no_other_user_of_the_library_touches_a_private_member():
             if isinstance(node, ast.Attribute)
             and node.attr.startswith("_")
             and not node.attr.endswith(("__", "_asdict", "_replace"))
-            and ast.unparse(node.value) != "self"
+            and ast.unparse(node.value) not in ("self", "super()")
         ]
     assert found == []
