@@ -1,15 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KAFKA_PORT ?= 9092
-WORKERS ?= 2
+WORKERS ?= 3
 
 .PHONY: run test quick lint kafka bench
 
 run: .venv/.run
 	$(BIN)/calibmon demo
 
+# In the order of the folders, so that the slow tests with servers do not come last.
 test: lint
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 # test_compiling.py compiles the kernels anew several times, which alone takes two minutes.
 quick: lint
