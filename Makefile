@@ -3,14 +3,17 @@ BIN := .venv/bin
 KAFKA_PORT ?= 9092
 WORKERS ?= 3
 
-.PHONY: run test quick lint kafka bench
+.PHONY: run test test-long quick lint kafka bench
 
 run: .venv/.run
 	$(BIN)/calibmon demo
 
 # In the order of the folders, so that the slow tests with servers do not come last.
 test: lint
-	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder -m 'not long'
+
+test-long: .venv/.dev
+	$(BIN)/pytest --numprocesses $(WORKERS) -m long
 
 # test_compiling.py compiles the kernels anew several times, which alone takes two minutes.
 quick: lint

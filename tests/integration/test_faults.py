@@ -227,6 +227,7 @@ def test_a_round_that_is_long_because_it_is_large_stays_healthy(tmp_path):
 
 
 @linux
+@pytest.mark.long
 def test_100_000_junk_series_fit_under_a_cap_and_disturb_no_stream(tmp_path):
     def junk(side, numbers):
         extra = {"kind": "mean"} if side == "forecast" else {}

@@ -19,6 +19,7 @@ GROUP = {"scale_out": True, "group": {"partitions": 6, "session_timeout_seconds"
 
 
 @pytest.mark.parametrize("run", range(int(os.environ.get("CHAOS_RUNS", "1"))))
+@pytest.mark.long
 def test_one_to_three_to_two_replicas(tmp_path, run):
     draw = random.Random(run)
 

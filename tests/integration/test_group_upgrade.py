@@ -46,6 +46,7 @@ def assert_no_trouble(group, *events):
             assert not replica.events(event), replica.output()
 
 
+@pytest.mark.long
 def test_the_group_ends_exact_and_new_kinds_begin_once_the_last_old_replica_has_left(
     broker, tmp_path
 ):

@@ -1,6 +1,8 @@
 import random
 import time
 
+import pytest
+
 from tests.integration.traffic import figures, wait_figures
 from tests.servers.calibmon import Service
 from tests.servers.kafka_traffic import Traffic, wait_for_no_lag, wait_for_results
@@ -10,6 +12,7 @@ KILLS = 20
 PARTITIONS = (2, 3)
 
 
+@pytest.mark.long
 def test_twenty_kills_under_load_end_like_an_undisturbed_run(broker, tmp_path):
     traffic = Traffic(broker, streams=100, partitions=PARTITIONS)
     group, moments = traffic.kafka["group_id"], random.Random(0)

@@ -95,6 +95,7 @@ def test_plain_python_gives_what_compiled_code_does():
     assert json.loads(done.stdout) == pytest.approx(small_run.figures(), nan_ok=True)
 
 
+@pytest.mark.long
 def test_an_untested_numba_gets_the_public_compiler(tmp_path):
     """One small kernel, since all would take minutes. `make test-njit` does those."""
     script = f"""import numba, sys; numba.__version__ = "0.999.0"{PROBE}
@@ -116,6 +117,7 @@ def test_warming_up_leaves_nothing_to_compile_later():
 
 
 @pytest.mark.skipif("NUMBA_BOUNDSCHECK" in os.environ, reason="bounds are being checked already")
+@pytest.mark.long
 def test_no_index_is_out_of_bounds():
     tests = [
         "tests/kernels/test_tree.py",
