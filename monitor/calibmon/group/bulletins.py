@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.engine import Engine
-from calibmon.group.messages import LARGEST_MESSAGE, Part
+from calibmon.group.messages import LARGEST_MESSAGE, BulletinPart
 from calibmon.heap.evidence import WIDTH
 from calibmon.heap.watch import READING
 from calibmon.model.records import Floats, Side, StreamKey
@@ -45,11 +45,11 @@ class Bulletin(msgspec.Struct):
         """Its memory, in pairs."""
         return len(self.evidence) + _PAIRS_FOR_A_STREAM * len(self.keys)
 
-    def parts(self, partition: int) -> Iterator[Part]:
+    def parts(self, partition: int) -> Iterator[BulletinPart]:
         content = msgspec.msgpack.encode(self)
         starts = range(0, len(content), _PART_BYTES)
         for index, start in enumerate(starts):
-            yield Part(partition, index, len(starts), content[start : start + _PART_BYTES])
+            yield BulletinPart(partition, index, len(starts), content[start : start + _PART_BYTES])
 
 
 class Differences:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibmon.group.bulletins import Bulletin
-from calibmon.group.messages import Part
+from calibmon.group.messages import BulletinPart
 from calibmon.heap.evidence import WIDTH
 from calibmon.model.records import SIDES, Floats, Side, StreamKey
 from calibmon.service.judging import MOST_UNREAD
@@ -49,7 +49,7 @@ class Gathering:
         self._waiting_pairs = self._unread_pairs = 0  # by weight
         self._has_looked = False
 
-    def receive(self, part: Part) -> None:
+    def receive(self, part: BulletinPart) -> None:
         own = self._partitions[part.partition]
         del own.parts[part.index :]
         own.parts.append(part.content)

@@ -203,10 +203,10 @@ class Replica(Worker):
     def _finish_round(self, member: Member, calls: list[Call], last: bool) -> None:
         answers = self._write(calls)
         self._tend()
-        for (
-            shard
-        ) in self._ledgers():  # a rebalance keeps no producer from sending, so is no downtime
-            shard.tend_problems(self._tags, not self._kafka_trouble(), last)
+        # Not `unready`: a rebalance keeps no producer from sending, so it is no downtime.
+        is_listening = not self._kafka_trouble()
+        for shard in self._ledgers():
+            shard.tend_problems(self._tags, is_listening, last)
         try:
             member.save()
         except Exception:

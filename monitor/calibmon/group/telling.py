@@ -73,8 +73,7 @@ class Telling:
             gathering.accepted = []
         self._live.outdated |= judging.tend(settings, tags, ready, last)
         if gathering.question is not None:
-            question = Message.blank()
-            question.retell_after, gathering.question = gathering.question, None
+            question, gathering.question = Message.saying(retell_after=gathering.question), None
             for number in range(self._partitions):
                 self._send(number, question)
 
@@ -108,6 +107,4 @@ class Telling:
 
     def _post(self, bulletin: Bulletin) -> None:
         for part in bulletin.parts(self._number):
-            message = Message.blank()
-            message.part = part
-            self._send(JUDGE, message)
+            self._send(JUDGE, Message.saying(part=part))

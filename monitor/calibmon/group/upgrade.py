@@ -55,12 +55,11 @@ def follow(shard: Shard, company: Company, inputs: Spans) -> None:
         if _noted(shard) is None:
             shard.put_document(_DOCUMENT, company.read_up_to)
     elif (noted := take_note(shard)) is not None:
-        message, offsets = Message.blank(), saved_offsets(noted, inputs)
+        offsets = saved_offsets(noted, inputs)
         for partition, span in inputs.items():  # one that had not been read is read from its start
             noted |= position(partition, span, max(offsets.get(partition, 0), span.start))
-        message.reread = noted
         for number in READS.values():
-            shard.send(number, message)
+            shard.send(number, Message.saying(reread=noted))
 
 
 def take_note(shard: Shard) -> dict[str, str] | None:

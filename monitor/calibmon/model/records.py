@@ -23,6 +23,7 @@ from calibmon.model.outcomes import class_name
 from calibmon.model.times import HOUR, MINUTE, parse_duration
 from calibmon.model.times import SECOND as SECOND
 from calibmon.support.text import NUMBER, show
+from calibmon_kernels.constants import UNBOUNDED
 
 Floats: TypeAlias = NDArray[np.float64]
 Side: TypeAlias = Literal["forecast", "verification"]
@@ -33,7 +34,7 @@ SIDES: tuple[Side, ...] = ("forecast", "verification")
 EVENTS: tuple[Event, ...] = (">", ">=", "<", "<=")  # of numbers, in the kernels' order
 
 # For values up to this size a window's sum of cubed residuals stays finite.
-LARGEST_VALUE = 1e100
+LARGEST_VALUE = UNBOUNDED
 LARGEST_WINDOW = 10_000_000
 
 
